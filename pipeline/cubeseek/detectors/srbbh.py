@@ -1,19 +1,14 @@
 """The `srbbh` method."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from cubeseek.common.arrays import Array
-from cubeseek.detectors.base import Model, TargetAtoms, joined
-from cubeseek.detectors.dual_window import DualWindow
 from cubeseek.detectors.options import option
-from cubeseek.detectors.shortcuts import leading_components
-from cubeseek.engine.scene import Scene
-from cubeseek.engine.tile import Tile
-from cubeseek.kernels.pursuit import pursuit_scores
+from cubeseek.detectors.ring_pursuit import RingPursuit
 
 
 @dataclass(frozen=True, kw_only=True)
-class SRBBH(DualWindow):
+class SRBBH(RingPursuit):
     """Sparse-representation binary hypothesis.
 
     For small, isolated targets on ground that changes along the line. Try csrbbh first.
@@ -30,18 +25,5 @@ class SRBBH(DualWindow):
         None, "atoms that the pursuit with the target takes; by default sparsity", least=1, most=500
     )
 
-    def scene_numbers(self, scene: Scene) -> dict[str, Array]:
-        return leading_components(scene)
-
-    def score_rings(self, tile: Tile, usable: Array, targets: TargetAtoms, model: Model) -> Array:
-        return pursuit_scores(
-            tile.pixels,
-            usable,
-            tile.bounds,
-            *joined(targets),
-            outer=self.outer,
-            inner=self.inner,
-            sparsity=self.sparsity,
-            target_sparsity=self.target_sparsity,
-            components=model.shared.get("components"),
-        )
+    def pursuit_options(self) -> dict[str, Any]:
+        return {"sparsity": self.sparsity, "target_sparsity": self.target_sparsity}
