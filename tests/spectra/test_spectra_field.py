@@ -53,12 +53,28 @@ def test_overlapping_detectors_meet_in_the_middle(tmp_path, save):
         (["Chan.#", "Wvl", "Reflect. [1.0]"], [np.arange(NM.size), NM, ROCK]),
         (["Wvl", "Tgt./Ref. %"], [NM, 100 * ROCK]),
         (["Wvl", "Norm. DN (Ref.)", "Norm. DN (Target)"], [NM, NM, NM * ROCK]),
+        (["Wvl", "Irrad. (Ref.)", "Rad. (Target)"], [NM, NM * np.pi, NM * ROCK]),
     ],
 )
 def test_each_mode_of_a_sed(tmp_path, headings, columns):
     heading = "Version: 2.3\nData:\n" + "\t".join(headings)
     np.savetxt(tmp_path / "a.sed", np.transpose(columns), "%.6f", "\t", header=heading, comments="")
     np.testing.assert_allclose(only(tmp_path / "a.sed").values, ROCK)
+
+
+def test_a_ger_file_has_its_target_before_its_reference(tmp_path):
+    heading = "///GER SIGNATUR FILE///\nname= a.001\ndata="
+    columns = np.transpose([NM, NM * ROCK, NM])
+    np.savetxt(tmp_path / "a.001", columns, "%.4f", "  ", header=heading, comments="")
+    np.testing.assert_allclose(only(tmp_path / "a.001").values, ROCK)
+
+
+def test_a_saturated_detector_is_said(tmp_path):
+    path = asd(tmp_path, NM, ROCK)
+    data = bytearray(path.read_bytes())
+    data[422] = 2
+    path.write_bytes(data)
+    assert "SWIR1 detector was saturated" in only(path).notes[0]
 
 
 def test_no_white_reference_is_said(tmp_path):

@@ -40,6 +40,9 @@ def test_one_spectrum_saved_in_any_way_gives_the_same_atom(tmp_path, save):
 WITH_WAVELENGTHS = {
     "quoted decimal commas": table("nm,a,b\n", '{:.0f},"{}","{}"', X, A, B).replace("0.", "0,"),
     "thousands": table("nm,a,b\n", '"{:,.0f}",{},{}', X, A, B),
+    "thousands by the decimal mark": table(
+        "nm;a;b\n", "{};{};{}", [f"{x:,.0f}".replace(",", ".") for x in X], A, B
+    ),
     "row of units": table("Wavelength,a,b\n(nm),%,%\n", "{},{},{}", X, A, B),
     "preamble": table("Instrument: SR-3500\nScans,20\n\nWvl\ta\tb\n", "{}\t{}\t{}", X, A, B),
     "comments": table("# by hand\nwl,a,b\n# first scan\n", "{},{},{}", X, A, B) + "# end\n",
@@ -51,6 +54,14 @@ WITH_WAVELENGTHS = {
     "unit after a space": table("Wavelength (nm) a b\n", "{} {} {}", X, A, B),
     "wavenumbers": table("Wavenumber (cm-1),a,b\n", "{},{},{}", 1e7 / X, A, B),
     "long": table("name,wl,value\n", "a,{},{}", X, A) + table("", "b,{},{}", X, B),
+    "long, with a stray spelling and a total": table(
+        "name,wl,value\n",
+        "{},{},{}",
+        ["A ", *"a" * (X.size - 1), *"b" * X.size],
+        [*X, *X],
+        [*A, *B],
+    )
+    + "Total,1,2\n",
     "rows with metadata": f"id,class,name,{joined(X)}\n7,x,a,{joined(A)}\n9,x,b,{joined(B)}\n",
     "rows with prefixes": f",X{joined(X, ',X')}\na,{joined(A)}\nb,{joined(B)}\n",
     "rows with a total": f",{joined(X)}\na,{joined(A)}\nb,{joined(B)}\nTotal,{joined(A + B)}\n",
@@ -94,6 +105,12 @@ def test_a_lone_spectrum_is_named_after_its_file(tmp_path, text):
     (spectrum,) = open_targets(write(tmp_path / "tarp.csv", text))["tarp"].spectra
     np.testing.assert_allclose(spectrum.values, A)
     assert spectrum.wavelength is None
+
+
+def test_a_first_wavelength_among_words_is_refused(tmp_path):
+    text = table("wl,a,b\n", "{},{},{}", [f"about {X[0]}", *X[1:]], A, B)
+    with pytest.raises(InputError, match="line 2"):
+        open_targets(write(tmp_path / "t.csv", text))
 
 
 def test_a_steadily_rising_spectrum_is_not_taken_for_wavelengths(tmp_path):

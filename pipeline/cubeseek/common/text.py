@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import filesystem, is_folder, redact
@@ -51,6 +52,11 @@ def _unmarked_utf16(start: bytes) -> str | None:
     if max(even, odd) > max(len(start) / 4, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def spelling_key(name: str) -> str:
+    """The same for names that differ only in case, in spacing, or in how letters are encoded."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def read_start(location: str, count: int) -> bytes:

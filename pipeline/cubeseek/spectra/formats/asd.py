@@ -9,6 +9,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import read_start
 from cubeseek.spectra.formats.field import field_spectrum, ratio, unreferenced_spectrum
+from cubeseek.spectra.series import with_notes
 from cubeseek.spectra.targets import Spectrum
 
 _SIGNATURE = re.compile(rb"ASD|as[1-9d]")
@@ -20,7 +21,15 @@ _DATA_TYPE = 186
 _FIRST_WAVELENGTH_AND_STEP = 191
 _DATA_FORMAT = 199
 _CHANNELS = 204
+_ALARMS = 422
 
+_ALARM_BITS = {
+    1: "its VNIR detector was saturated",
+    2: "its SWIR1 detector was saturated",
+    4: "its SWIR2 detector was saturated",
+    8: "its SWIR1 detector's cooler raised an alarm",
+    16: "its SWIR2 detector's cooler raised an alarm",
+}
 _REFLECTANCE_TYPE = 1
 _DTYPES = {0: "<f4", 1: "<i4", 2: "<f8"}
 # Whether a white reference was taken, two times, and the length of a description.
@@ -34,6 +43,13 @@ def is_asd(start: bytes) -> bool:
 
 def read_asd(location: str) -> list[Spectrum]:
     data = read_start(location, _MOST_BYTES)
+    spectra = _spectra(data, location)
+    alarms = [words for bit, words in _ALARM_BITS.items() if data[_ALARMS] & bit]
+    note = f"Warning: {location} says that {' and '.join(alarms)}, so those channels may be wrong."
+    return with_notes(spectra, [note] if alarms else [])
+
+
+def _spectra(data: bytes, location: str) -> list[Spectrum]:
     try:
         first, step = struct.unpack_from("<2f", data, _FIRST_WAVELENGTH_AND_STEP)
         (channels,) = struct.unpack_from("<H", data, _CHANNELS)

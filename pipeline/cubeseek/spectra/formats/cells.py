@@ -75,6 +75,22 @@ def decimal_mark(rows: Sequence[Sequence[str]]) -> str:
     return used
 
 
+def ungroup_axis(rows: Sequence[list[str]], decimal: str) -> None:
+    """Mend wavelengths that run "999", "1.000", where the values show "." to be the decimal mark.
+
+    A spreadsheet saves that when it formats the wavelengths, and keeps the values as text.
+    """
+    grouped = re.compile(rf"\s*(\d{{3}}|[1-9][{decimal}]\d{{3}})\s*")
+    columns = ([(row, at) for row in rows if len(row) > at] for at in range(2))
+    top_rows = ([(row, at) for at in range(len(row))] for row in rows[:2])
+    for run in (*columns, *top_rows):
+        numbers = [(row, at) for row, at in run if is_number(row[at].strip())]
+        texts = [row[at] for row, at in numbers]
+        if all(map(grouped.fullmatch, texts)) and _rises_past_999(texts, decimal):
+            for row, at in numbers:
+                row[at] = row[at].replace(decimal, "")
+
+
 def _rises_past_999(run: Sequence[str], mark: str) -> bool:
     texts = [text.strip() for text in run]
     pairs = [*pairwise(texts), *pairwise(reversed(texts))]

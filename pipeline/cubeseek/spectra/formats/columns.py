@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cubeseek.common.errors import InputError
+from cubeseek.common.text import spelling_key
 from cubeseek.spectra import axes
 from cubeseek.spectra.formats.cells import (
     Cell,
@@ -22,6 +23,8 @@ from cubeseek.spectra.labels import Role, is_generic, is_name_label, name_rank, 
 from cubeseek.spectra.series import Series
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[nuµμ]m|%|microns?|percent|(nano|micro)met(er|re)s?|1/cm")
+_WAVELENGTH_IN_WORDS = re.compile(r"(?<!\S)(\d{3,4}|\d+[.,]\d+)(?!\S)")  # "about 400"
+FEWEST_LINES = 3  # of a spectrum in a long table
 
 
 def column_series(rows: Sequence[Row], location: str) -> list[list[Series]]:
@@ -162,30 +165,39 @@ def _is_damaged_data(row: Row) -> bool:
     texts = [cell for cell in row.cells if isinstance(cell, str)]
     mistyped = any(re.search(r"\d", text) and not re.search(r"[^\W\d]{3}", text) for text in texts)
     measured = any(isinstance(cell, float) and cell % 1 > 0 for cell in row.cells)
+    if isinstance(first := row.cells[0], str) and role_of(first) is not Role.WAVELENGTH:
+        mistyped |= _WAVELENGTH_IN_WORDS.search(first) is not None
     return len(texts) == 1 and ((mistyped and measured) or isinstance(row.cells[0], float))
+
+
+def _lines_by_name(names: Sequence[Cell]) -> dict[Cell, list[int]]:
+    """A stray "ROOF" joins "roof", though two whole spectra may be named so."""
+    counts = Counter(names)
+    by_key = {spelling_key(as_label(name)): name for name, _ in reversed(counts.most_common())}
+    places: dict[Cell, list[int]] = {}
+    for at, name in enumerate(names):
+        own = name if counts[name] >= FEWEST_LINES else by_key[spelling_key(as_label(name))]
+        places.setdefault(own, []).append(at)
+    return places
 
 
 def _unstacked(
     series: Sequence[Series], names: Sequence[Cell], rows: Sequence[Row], location: str
 ) -> list[list[Series]]:
     """A long table has a line for each name and wavelength, and one column of values."""
-    places: dict[Cell, list[int]] = {}
-    for at, name in enumerate(names):
-        places.setdefault(name, []).append(at)
+    places = _lines_by_name(names)
     roles = [role_of(label) for label, _ in series]
-    if len(names) < 3 * len(places) or roles.count(Role.SPECTRUM) != 1:
+    if len(names) < FEWEST_LINES * len(places) or roles.count(Role.SPECTRUM) != 1:
         return []
     axis = next((each for each, role in zip(series, roles) if role is Role.WAVELENGTH), None)
     # Names beside wavelengths that never repeat are those of detectors, such as VNIR and SWIR.
     if axis is None or np.unique(axis.values).size > 0.9 * axis.values.size:
         return []
-    totals = [
-        at for at in places.get(None, []) if role_of(as_label(rows[at].cells[0])) is Role.ANCILLARY
-    ]
-    if totals == places.get(None):
-        del places[None]
-    for name, lines in places.items():
-        if name is None or len(lines) < 3:
+    for name, lines in list(places.items()):
+        if name is None or len(lines) < FEWEST_LINES:
+            if all(role_of(as_label(rows[at].cells[0])) is Role.ANCILLARY for at in lines):
+                del places[name]  # totals
+                continue
             if 2 * len(lines) > len(names):
                 return []  # a column of occasional remarks
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cubeseek.common.errors import InputError
 from cubeseek.spectra import axes, limits
-from cubeseek.spectra.formats.cells import Row, decimal_mark, is_number, to_cell
+from cubeseek.spectra.formats.cells import Row, decimal_mark, is_number, to_cell, ungroup_axis
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
@@ -39,6 +39,7 @@ def read_rows(text: str, location: str, first_line: int = 1) -> list[Row]:
         split = _with_names_rejoined(split, dict(lines))
     texts = [cells for _, cells in split if any(is_number(cell.strip()) for cell in cells[:50])]
     decimal = decimal_mark(texts[: max(2, 50_000 // max(map(len, texts), default=1))])
+    ungroup_axis(texts, decimal)
     rows = (Row(number, [to_cell(cell, decimal) for cell in cells]) for number, cells in split)
     return [row for row in rows if any(cell is not None for cell in row.cells)]
 

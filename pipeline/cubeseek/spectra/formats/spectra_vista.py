@@ -1,6 +1,7 @@
 """Spectra Vista's .sig files: `key= value` lines, `data=`, and four columns.
 
-The columns are the wavelength, the reference, the target, and reflectance in percent.
+The columns are the wavelength, the reference, the target, and reflectance in percent. The older
+GER signature files have three: the wavelength, the target and the reference.
 """
 
 import re
@@ -18,6 +19,7 @@ from cubeseek.spectra.formats.field import (
 from cubeseek.spectra.targets import Spectrum
 
 _TITLE = re.compile(r"(Spectra\s+Vista|GER)\s+(SIG|ASCII)", re.IGNORECASE)
+_GER_TITLE = re.compile(r"GER\s+SIGNATUR", re.IGNORECASE)
 _DATA_LINE = re.compile(r'^[^\S\n]*"?data[^\S\n]*=[^\w\n]*$', re.IGNORECASE | re.MULTILINE)
 
 
@@ -40,10 +42,13 @@ def read_spectra_vista(text: str, location: str) -> list[Spectrum]:
             f"has {len(columns)} columns, where a Spectra Vista file has wavelength, reference, "
             "target and reflectance. Copy it again.",
         )
-    if np.isin(columns[1], (0, 1)).all() and not _is_fraction(columns[2]):
-        return unreferenced_spectrum(location, columns[0], columns[2])
-    reflectance = columns[3] / 100 if len(columns) == 4 else ratio(columns[2], columns[1])
-    return field_spectrum(location, columns[0], reflectance)
+    wavelength, reference, target = columns[:3]
+    if len(columns) == 3 and _GER_TITLE.search(text[:1000]):
+        target, reference = reference, target
+    if np.isin(reference, (0, 1)).all() and not _is_fraction(target):
+        return unreferenced_spectrum(location, wavelength, target)
+    reflectance = columns[3] / 100 if len(columns) == 4 else ratio(target, reference)
+    return field_spectrum(location, wavelength, reflectance)
 
 
 def _is_fraction(target: Array) -> bool:

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from cubeseek.common.arrays import Array
 from cubeseek.common.refusals import refusal
 from cubeseek.spectra.formats.field import (
@@ -64,7 +66,10 @@ def _spectrum(table: dict[str, Array], location: str) -> list[Spectrum]:
         full_scale = 100 if "%" in reflectance else 1
         return field_spectrum(location, table[wavelength], table[reflectance] / full_scale)
     if wavelength and target and reference and table[reference].any():
-        return field_spectrum(location, table[wavelength], ratio(table[target], table[reference]))
+        # Matt ground sends the light that it reflects into π steradians.
+        steradians = np.pi if reference.startswith("irr") and target.startswith("rad") else 1
+        fraction = steradians * ratio(table[target], table[reference])
+        return field_spectrum(location, table[wavelength], fraction)
     if wavelength and target:
         quantity = "radiance" if target.startswith("rad") else None
         return unreferenced_spectrum(location, table[wavelength], table[target], quantity)
