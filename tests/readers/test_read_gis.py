@@ -127,6 +127,34 @@ def test_a_geopackage_of_tiles_or_with_an_undefined_system(tmp_path):
         masked(path)
 
 
+def test_a_geopackage_whose_system_is_the_undefined_geographic_one(tmp_path):
+    undefined = (
+        'GEOGCS["Undefined geographic SRS",DATUM["unknown",SPHEROID["unknown",6378137,298.26]],'
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]'
+    )
+    assert masked(write_shapes(tmp_path / "a.gpkg", {"tarp": TARP}, undefined))[5, 7]
+
+
+def test_a_picture_in_a_kml_marks_nothing(tmp_path):
+    lon, lat = TO_DEGREES(TARP.x, TARP.y)
+    pin = f"<Placemark><Point><coordinates>{lon},{lat}</coordinates></Point></Placemark>"
+    frame = "<north>39</north><south>37</south><east>-116</east><west>-118</west>"
+    picture = f"<Icon><href>a.png</href></Icon><LatLonBox>{frame}</LatLonBox>"
+    (tmp_path / "a.kml").write_text(
+        '<kml xmlns="http://www.opengis.net/kml/2.2">'
+        f"<Document>{pin}<GroundOverlay>{picture}</GroundOverlay></Document></kml>"
+    )
+    assert np.argwhere(masked(tmp_path / "a.kml")).tolist() == [[5, 7]]
+
+
+def test_a_long_thin_polygon_between_the_centres_marks_a_pixel(tmp_path):
+    corners = np.array([(0.2, 0), (0.4, 0), (90.4, 90), (90.2, 90)])
+    strip = shapely.Polygon([GRID.transform * tuple(corner) for corner in corners])
+    path = write_shapes(tmp_path / "a.gpkg", {"road": strip})
+    ((row, column),) = marked_pixels(str(path), (100, 100), GRID)["road"]
+    assert abs(row - column) <= 1
+
+
 def box(path, west, south, east, north):
     path.write_text(shapely.to_geojson(shapely.box(west, south, east, north)))
     return path

@@ -82,7 +82,7 @@ def hdf5_never_written(folder):
 
 
 def ancillary_flags(folder):
-    meanings = {"flag_masks": [1, 2, 4], "flag_meanings": "not_saturated sensor_failure water"}
+    meanings = {"flag_masks": [1, 2, 4], "flag_meanings": "not_saturated failure_not_mended water"}
     variables = {
         "cube": (("y", "x", "band"), BRIGHT, {"ancillary_variables": "status"}),
         "status": (("x", "y"), (5 + 2 * HIDDEN.T).astype("u1"), meanings),

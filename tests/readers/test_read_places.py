@@ -181,6 +181,12 @@ def envi_with_loc(folder):
     return files.write_envi(folder / "ang20200102t1_rfl_v2_img", CUBE)
 
 
+def envi_with_checksums_in_its_names(folder):
+    line = "ang20240815t160909_008_L1B"
+    files.write_envi(folder / f"{line}_ORT_7b1b5d77_LOC", np.dstack([LON, LAT, ROWS]))
+    return files.write_envi(folder / f"{line}_RDN_cc451d4a_RDN", CUBE)
+
+
 def envi_with_igm_in_utm(folder):
     said = "{IGM (easting, northing, elevation)\nUTM zone 11 North}"
     files.write_envi(folder / "line_igm.hdr", np.dstack([EAST, NORTH, ROWS]), description=said)
@@ -216,6 +222,7 @@ def data_array(folder):
         prisma_l2c,
         aviris_radiance,
         envi_with_loc,
+        envi_with_checksums_in_its_names,
         envi_with_igm_in_utm,
         envi_with_glt,
         data_array,
@@ -233,6 +240,14 @@ def test_a_point_is_found_reported_and_exported_in_its_place(tmp_path, write):
         there = image.xy(*np.unravel_index(np.nanargmax(image.read(1)), image.shape))
         there = pyproj.Transformer.from_crs(image.crs, 32611, always_xy=True).transform(*there)
     assert there == pytest.approx((EAST[SPOT], NORTH[SPOT]), abs=16)
+
+
+def test_a_glt_for_other_lines_than_the_cubes_is_not_used(tmp_path):
+    envi_with_glt(tmp_path)
+    files.write_envi(tmp_path / "line_loc.hdr", np.dstack([LON, LAT, ROWS]))
+    longer = opened(files.write_envi(tmp_path / "line_rdn.hdr", np.vstack([CUBE[:1], CUBE])))
+    assert longer.swath() is None
+    assert "line_glt.hdr doesn't fit the scene, so it is ignored." in longer.description.notes
 
 
 def test_control_points_that_bend(tmp_path):

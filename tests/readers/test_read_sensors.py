@@ -112,6 +112,12 @@ def test_each_enmap_l1b_detector_takes_its_part_of_the_metadata(tmp_path):
         opened(next(tmp_path.glob("*.XML")))
 
 
+def test_an_enmap_image_that_is_already_scaled_is_not_scaled_again(tmp_path):
+    reflectance = (CUBE * 1e-4).astype("f4")
+    image = files.write_enmap(tmp_path, reflectance, WAVELENGTH, FWHM)
+    np.testing.assert_array_equal(scaled(opened(image)), reflectance)
+
+
 def test_neon_radiance_is_the_sum_of_its_parts(tmp_path):
     whole, decimals = np.divmod(CUBE.astype("u2"), 100)
     decimals[0, 0] = 65535
@@ -141,6 +147,7 @@ def test_bad_bands_under_any_name(tmp_path):
         files.write_zarr(tmp_path / "a.zarr", CUBE, bbl=flags.tolist()),
         tiff_with_tags(tmp_path / "b.tif", ns="ENVI", bbl=text),
         tiff_with_tags(tmp_path / "c.tif", good_wavelengths=text),
+        tiff_with_tags(tmp_path / "d.tif", bad_band_multipliers=text),
     ]
     for path in paths:
         np.testing.assert_array_equal(opened(path).description.good, GOOD)

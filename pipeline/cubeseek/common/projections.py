@@ -45,10 +45,13 @@ def is_geographic(crs: str | None) -> bool:
 
 
 def is_local(crs: str | None) -> bool:
-    """Whether a system is tied to no place on Earth, as "Undefined Cartesian SRS" is."""
+    """Whether a system is tied to no place on Earth, as a GeoPackage's undefined ones are."""
     import pyproj
 
-    return crs is not None and bool(pyproj.CRS(crs).is_engineering)
+    if crs is None:
+        return False
+    system = pyproj.CRS(crs)
+    return bool(system.is_engineering) or system.name == "Undefined geographic SRS"
 
 
 def degrees_of(crs: str | None) -> str:

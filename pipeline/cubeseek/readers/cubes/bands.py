@@ -17,7 +17,9 @@ WAVELENGTH_NAME = re.compile(
     re.IGNORECASE,
 )
 FWHM_NAME = re.compile(r"fwhms?(_?(nm|um))?|band_?widths?", re.IGNORECASE)
-GOOD_NAME = re.compile(r"good(_?(wavelengths?|bands?))?|bbl|bad_?band_?list", re.IGNORECASE)
+GOOD_NAME = re.compile(
+    r"good(_?(wavelengths?|bands?))?|bbl|bad_?band_?(list|multipliers?)", re.IGNORECASE
+)
 BAD_NAME = re.compile(r"(is_?)?bad(_?(wavelengths?|bands?))?(_?(mask|flags?))?", re.IGNORECASE)
 
 _NUMBER_AND_UNIT = re.compile(

@@ -37,7 +37,8 @@ _UNUSABLE = re.compile(
 _NOT_USABLE = re.compile(
     r"(^|_)((not?|non|un)_?(valid|usable|processed)|do_not_use)($|_)", re.IGNORECASE
 )
-_NEGATED = re.compile(r"(^|_)(not|no|non)_(?!data)|good|probably|potentially", re.IGNORECASE)
+_NEGATED = re.compile(r"(^|_)(not|no|non)_(?!data)", re.IGNORECASE)
+_MILD = re.compile(r"good|probably|potentially", re.IGNORECASE)
 
 
 def with_default_fill_value(attrs: Attributes, dtype: np.dtype[Any]) -> Attributes:
@@ -108,7 +109,13 @@ def means_unusable(meaning: str) -> bool:
     """Whether a flag says that a value is no measurement, as opposed to cloud, water or doubt."""
     if _NOT_USABLE.search(meaning):
         return True
-    return _UNUSABLE.search(meaning) is not None and _NEGATED.search(meaning) is None
+    fault = _UNUSABLE.search(meaning)
+    if fault is None or _MILD.search(meaning):
+        return False
+    # "not_saturated" denies the fault, but "saturated_not_corrected" doesn't.
+    negation = _NEGATED.search(meaning)
+    denied_after = re.search(r"not_(detected|present|found)", meaning, re.IGNORECASE)
+    return not (denied_after or (negation and negation.start() <= fault.start()))
 
 
 def bare_key(key: object) -> str:

@@ -19,7 +19,7 @@ from cubeseek.readers.cubes.formats import open_image
 from cubeseek.readers.pick_array import ArrayRequest
 from cubeseek.readers.source import Description, Source, with_notes
 
-_IMAGE = re.compile(r"(.*)SPECTRAL_IMAGE(_VNIR|_SWIR)?(?:_COG)?([^/.]*)[^/]*", re.IGNORECASE)
+_IMAGE = re.compile(r"(.*)SPECTRAL_IMAGE(_VNIR|_SWIR)?[^/]*", re.IGNORECASE)
 _METADATA = re.compile(r"(.*)METADATA\.XML", re.IGNORECASE)
 _PRODUCT = re.compile(r"ENMAP01-|DESIS-HSI-")
 _METADATA_NAMES = ("METADATA.XML", "METADATA.xml", "metadata.xml")
@@ -74,7 +74,7 @@ def with_product_files(source: Source, image: str) -> Source:
     before = source.description
     sensor, source.description = _with_metadata(before, metadata, detector)
     source.files += (metadata,)
-    if name[3] and before.dtype.kind == "f":  # DLR's own images hold integers
+    if before.dtype.kind == "f":  # DLR's own images hold integers
         note = "The image was made from the product's, so the gains in METADATA.XML aren't applied."
         unscaled = replace(source.description, gain=before.gain, offset=before.offset)
         source.description = with_notes(replace(unscaled, nodata=before.nodata), note)

@@ -94,7 +94,8 @@ def _open_raster(location: str, file: GdalFile) -> Source:
         source = with_nodata(source, dataset, indexes)
         if alpha:
             rule = FlaggedBy(_bands(location, file, dataset, (alpha,)), (_TRANSPARENT,))
-            source = with_flags(source, [rule], "Pixels that the alpha band hides are no data.")
+            note = f"Band {alpha} is alpha, so is no band. The pixels that it hides are no data."
+            source = with_flags(source, [rule], note)
         return with_mask_bands(source, file, dataset, indexes)
 
 

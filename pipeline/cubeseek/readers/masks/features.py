@@ -9,6 +9,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.projections import WGS84
 from cubeseek.common.refusals import refusal
+from cubeseek.common.text import spelling_key
 
 # In order of preference, and without case, spaces or underscores. ENVI writes CLASS_NAME.
 NAME_KEYS = ("name", "target", "material", "class", "label", "classname", "roiname", "mineral")
@@ -44,7 +45,7 @@ class Features:
     def called(self, name: str) -> Feature:
         """Names typed by hand differ in case and spacing; the first spelling stands for all."""
         name = " ".join(unicodedata.normalize("NFC", name).replace("\0", "").split())
-        name = self._spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
+        name = self._spellings.setdefault(spelling_key(name), name)
         return self.by_name.setdefault(name, Feature())
 
     def name_in(self, attributes: Mapping[str, object]) -> str:

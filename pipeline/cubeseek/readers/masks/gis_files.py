@@ -129,7 +129,10 @@ def _read_layers(features: Features, paths: list[str], wanted: str | None) -> No
         crs = None if is_local(crs) else crs
         features.crs = features.crs or crs
         for at, shape in enumerate(shapely.from_wkb(geometries, on_invalid="fix")):
-            name = features.name_in({field: values[at] for field, values in fields.items()})
+            attributes = {field: values[at] for field, values in fields.items()}
+            if _is_ground_overlay(path, attributes, shape):
+                continue
+            name = features.name_in(attributes)
             _add(features, name or (layer if len(layers) > 1 else ""), shape, crs)
             has_crs.add(crs is not None)
     if len(has_crs) > 1:
@@ -137,6 +140,12 @@ def _read_layers(features: Features, paths: list[str], wanted: str | None) -> No
             features.location,
             "has layers with a coordinate system and layers without. Give each one in your GIS.",
         )
+
+
+def _is_ground_overlay(path: str, attributes: dict[str, Any], shape: Any) -> bool:
+    """GDAL gives the frame of a picture in a KML as a polygon with an icon."""
+    is_kml = path.lower().endswith((".kml", ".kmz"))
+    return is_kml and bool(attributes.get("icon")) and getattr(shape, "geom_type", "") == "Polygon"
 
 
 def _add(features: Features, name: str, shape: Any, crs: str | None) -> None:

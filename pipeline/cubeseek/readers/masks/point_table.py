@@ -73,7 +73,8 @@ def read_point_table(text: str, location: str) -> Features:
             continue
         x, y = (_number(cells[at], layout, location, number) for at in (layout.x, layout.y))
         name = "" if layout.name is None else cells[layout.name]
-        points.setdefault(name, []).append((x, y))
+        if not _is_total(name, (x, y), points):
+            points.setdefault(name, []).append((x, y))
     if not points:
         raise refusal(location, "lists no points below its heading. Add a line for each.")
     features = Features(location, in_pixels=layout.kind == "pixels")
@@ -81,6 +82,15 @@ def read_point_table(text: str, location: str) -> Features:
     for name, listed in points.items():
         features.called(name).points.append(np.array(listed) + 0.5 * features.in_pixels)
     return features
+
+
+def _is_total(
+    name: str, point: tuple[float, float], above: dict[str, list[tuple[float, float]]]
+) -> bool:
+    """Whether a line is a spreadsheet's sum of those above it."""
+    if name.lower() not in ("total", "sum") or not above:
+        return False
+    return np.allclose(point, np.concatenate(list(above.values())).sum(axis=0))
 
 
 def _records(location: str, lines: list[str], layout: _Layout) -> Iterator[tuple[int, list[str]]]:

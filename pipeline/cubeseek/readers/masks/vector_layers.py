@@ -17,6 +17,7 @@ from cubeseek.readers.masks.packed_layer import PackedLayer
 from cubeseek.readers.source import Layer
 
 _SMALL_POLYGON_PIXELS = 64 * 64
+_PROBE = 512  # the side of each square that is searched for a polygon's first pixel
 _FARTHEST_PIXEL = 1e9  # GDAL rasterises with 32-bit integers
 
 
@@ -110,12 +111,27 @@ def _place_polygons(
         if not all((np.abs(ring) < _FARTHEST_PIXEL).all() for ring in placed):
             continue
         box = _bounds(placed)
-        small = box.shape[0] * box.shape[1] <= _SMALL_POLYGON_PIXELS
-        if small and not _rasterise([placed], box).any():
+        in_scene = box.overlap(Window.whole(scene.shape))
+        if box.shape[0] * box.shape[1] <= _SMALL_POLYGON_PIXELS and not _holds_a_centre(
+            placed, box
+        ):
             specks.append(_middle(placed))
-        elif all(box.overlap(Window.whole(scene.shape)).shape):
+        elif _holds_a_centre(placed, in_scene):
             kept.append(placed)
+        elif all(in_scene.shape):  # a long, thin one, or one that only passes by
+            specks.append(_point_within(placed))
     return kept, scene.pixels_under(np.array(specks).reshape(-1, 2))
+
+
+def _holds_a_centre(polygon: Polygon, window: Window) -> bool:
+    return any(_rasterise([polygon], part).any() for part in window.split(_PROBE, _PROBE))
+
+
+def _point_within(polygon: Polygon) -> Array:
+    import shapely
+
+    outline, *holes = map(_closed, polygon)
+    return np.array(shapely.Polygon(outline, holes).point_on_surface().coords[0])
 
 
 def _mark_on_swath(

@@ -27,9 +27,10 @@ _LOOKUPS = {"glt"}
 # Words of a name that tell a flight line's products apart, where the rest tell which line it is.
 _PRODUCT_WORD = re.compile(
     r"igm|loc|glt|ort|img|dat|raw|bil|bip|bsq|hdr|tiff?|rdn|rad|radiance|rfl|refl|reflectance|corr"
-    r"|l[12][abc]?|v\d\w*|sc\d\d|oe|float|f32"
+    r"|l[12][abc]?|v\d\w*|sc\d\d|oe|float|f32|data"
 )
 # JPL's names have a different checksum after each product's word.
+_JPL_NAME = re.compile(r"(AV\d|ang|prm)\d{8}t\d{6}", re.IGNORECASE)
 _CHECKSUM = re.compile(r"(?<=_(rdn|ort)_)[0-9a-f]{8}_|(?<=_oe_)[0-9a-f]{8}_", re.IGNORECASE)
 _UTM_ZONE = re.compile(r"UTM\W+zone\W+([1-9]|[1-5]\d|60)\W*(north|south|n|s)\b", re.IGNORECASE)
 
@@ -52,15 +53,23 @@ def with_geometry_files(source: Source, open_image: Callable[[str], Source]) -> 
 
     used: list[Source] = []
     swath = lookup = None
+    every_positions = opened(_POSITIONS)
+    # A GLT counts the lines of its IGM. In a cube that has others too, it would shift every pixel.
+    sizes = [each.description.shape[:2] for each in every_positions if _is_unrectified(each)]
+    other_lines = shape not in sizes and any(columns == shape[1] for _, columns in sizes)
     for table in opened(_LOOKUPS):
         lookup = lookup_table(Band(table, 1), Band(table, 0), table.description.grid, shape)
-        if lookup and (inverted := InvertedLookup(lookup, shape)).spans_the_swath:
+        if (
+            lookup
+            and not other_lines
+            and (inverted := InvertedLookup(lookup, shape)).spans_the_swath
+        ):
             swath = Swath(shape, inverted, lookup)
             used = [table]
             break
         lookup = None
         notes.append(f"{_name(table)} doesn't fit the scene, so it is ignored.")
-    for positions in opened(_POSITIONS):
+    for positions in every_positions:
         crs = _crs_of_positions(positions, lookup)
         if positions.description.shape[:2] != shape or crs is None:
             fault = "names no coordinate system" if crs is None else "is of another size"
@@ -77,13 +86,17 @@ def with_geometry_files(source: Source, open_image: Callable[[str], Source]) -> 
     return source
 
 
+def _is_unrectified(image: Source) -> bool:
+    return image.description.grid.transform is None
+
+
 def _words(name: str) -> list[str]:
     return re.split(r"[_.\- ]+", name.lower())
 
 
 def _of_same_line(names: list[str], scene: str, kinds: set[str]) -> list[str]:
     def line(name: str) -> list[str]:
-        words = _words(_CHECKSUM.sub("", name) if name.startswith("AV") else name)
+        words = _words(_CHECKSUM.sub("", name) if _JPL_NAME.match(name) else name)
         return [word for word in words if not _PRODUCT_WORD.fullmatch(word)]
 
     if (_POSITIONS | _LOOKUPS) & set(_words(scene)):
