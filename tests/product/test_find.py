@@ -14,6 +14,7 @@ import cubeseek
 import processes
 from accuracy import naming as blind
 from cubeseek.analysis.simulation.landscape import absent_minerals, made_scene, mineral_spectrum
+from cubeseek.common.hundredths import in_hundredths
 from cubeseek.common.windows import Window
 from cubeseek.naming.fitting import fit_namer
 from twins import naming as twin
@@ -222,3 +223,8 @@ def test_the_blind_figures_hold_on_real_ground(data):
     assert measured["Listed hits that are right"] >= 0.85
     assert measured["Panels found and named"] >= 0.45
     assert measured["Absent minerals listed"] <= 0.03
+
+
+def test_a_confidence_is_never_shown_as_more_than_it_is():
+    shown = [in_hundredths(value) for value in (0.896, float(np.float32(0.9)), 0.29, 0.99)]
+    assert shown == ["0.89", "0.90", "0.29", "0.99"]

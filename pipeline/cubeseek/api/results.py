@@ -46,7 +46,8 @@ def objects(
         Also write the hits to this .geojson, .csv, .gpkg, .kml or .gpx file.
     pfa
         The share of the background's pixels to let through, 0.001 by default. So a scene without
-        the target gives some hits too.
+        the target gives some hits too. A material that covers much of a scene is partly taken for
+        its background, so only its purest pixels pass: `find` maps such ground.
     threshold
         The score that hits must exceed, in place of `pfa`.
     method

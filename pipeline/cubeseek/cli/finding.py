@@ -11,6 +11,7 @@ from cubeseek.cli import options as o
 from cubeseek.cli.calling import call
 from cubeseek.cli.printing import say, shortened, show_location, show_table
 from cubeseek.cli.tables import show_campaign, show_plans
+from cubeseek.common.hundredths import in_hundredths
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,7 +27,8 @@ def _show_present(present: "DataFrame") -> None:
         unknown = math.isnan(entry.area_m2) or not entry.hits
         area = "-" if unknown else f"{entry.area_m2:,.0f}"
         counts = (f"{entry.hits:,}", f"{entry.pixels:,}", area, len(entry.samples))
-        rows.append((shortened(entry.material), entry.status, f"{entry.confidence:.2f}", *counts))
+        confidence = in_hundredths(entry.confidence)
+        rows.append((shortened(entry.material), entry.status, confidence, *counts))
     heads = ("material", "status", "confidence", "hits", "pixels", "area, m²", "spectra")
     show_table(heads, rows, text_columns=2)
     if len(present) > SHOWN:
@@ -37,9 +39,12 @@ def _show_present(present: "DataFrame") -> None:
 
 
 def _show_list(heading: str, items: list[str]) -> None:
+    if len(items) > SHOWN:  # The first few of a whole library would tell nothing.
+        items = [
+            f"{len(items):,} materials. Search the report for any of them, or see summary.json."
+        ]
     if items:
-        more = f", and {len(items) - SHOWN:,} more in summary.json" if len(items) > SHOWN else ""
-        listed = textwrap.fill(", ".join(items[:SHOWN]) + more, 96, break_on_hyphens=False)
+        listed = textwrap.fill(", ".join(items), 96, break_on_hyphens=False)
         say(f"\n{heading}\n{textwrap.indent(listed, '  ')}")
 
 
@@ -51,7 +56,7 @@ def show_findings(found: Any, folder: str) -> None:
     else:
         _show_present(summary[summary["status"] != "not found"])
         say("A hit is a patch of touching pixels. Confidence is the chance that a material's")
-        say("surest hit is rightly named. The names and the spectra are the library's.")
+        say("surest hit is rightly named. Spectra counts its samples in the library.")
 
     visible = absent[absent["smallest_fill"].notna()]
     _show_list(

@@ -32,8 +32,10 @@ class Findings:
     ----------
     summary : pandas.DataFrame
         A row for each `material`. Its `status` is found, possible or not found, and `confidence`
-        is that of its surest hit. `smallest_fill` is the least share of a pixel at which it would
-        have been found. `samples` names the spectra that stood for it.
+        is that of its surest hit. `smallest_fill` is the least share of one lone pixel at which it
+        would have been found nine times in ten; a patch may be found at less. Where that is
+        missing, "not found" is no verdict, and `note` says why. `samples` names the spectra that
+        stood for it.
     hits : pandas.DataFrame
         A row for each hit, the surest first: the columns of `objects`, and `confidence`,
         `runner_up`, `runner_up_confidence` and `area_m2`. For several scenes, also `scene` and

@@ -23,6 +23,7 @@ from cubeseek.analysis.report.content import (
     scene_settings,
     scene_warnings,
 )
+from cubeseek.common.hundredths import in_hundredths
 from cubeseek.engine.progress import WARNING
 from cubeseek.store.materials_store import MaterialMaps
 
@@ -73,7 +74,8 @@ def _area(square_metres: float) -> str:
 
 
 def _verdict(entry: Entry) -> Verdict:
-    facts = [] if entry["confidence"] is None else [f"confidence {entry['confidence']:.2f}"]
+    confidence = entry["confidence"]
+    facts = [] if confidence is None else [f"confidence {in_hundredths(confidence)}"]
     if entry["hits"]:
         size = _area(entry["area_m2"]) if entry["area_m2"] else counted(entry["pixels"], "pixel")
         facts += [counted(entry["hits"], "hit"), size]

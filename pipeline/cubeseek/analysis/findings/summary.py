@@ -32,7 +32,7 @@ def _why_missed(limit: Limit, names: Sequence[str]) -> str:
     if limit.fill is not None:
         return ""
     if limit.rival == NOBODY:
-        return "This cube can't show it: even a full pixel would be missed."
+        return "This cube can't show it on this ground: even a full pixel would be missed."
     return f"This cube can't show it surely: even a full pixel could be {names[limit.rival]}."
 
 

@@ -21,8 +21,11 @@ export const labelOf = (name) => labels.get(name) ?? name ?? "";
 /** What a weak hit is. */
 export const weakness = rankedBy === "confidence" ? "doubtful" : "no more than chance";
 
+/** A confidence is rounded down, so that one which falls short of 0.9 doesn't read as 0.90. */
 export const strengthText = (value) =>
-  rankedBy === "confidence" ? value.toFixed(2) : String(Number((value ?? Infinity).toPrecision(4)));
+  rankedBy === "confidence"
+    ? (Math.floor(100 * value + 0.001) / 100).toFixed(2)
+    : String(Number((value ?? Infinity).toPrecision(4)));
 
 /** Faster than DOMMatrix's own method, which matters for thousands of hits in each frame. */
 export const moved = (matrix, x, y) => ({

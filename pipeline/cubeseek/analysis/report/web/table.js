@@ -12,7 +12,7 @@ const COLUMNS = [
   { field: "rank", head: "#", text: String },
   { field: "mark", head: "Mark", text: (mark) => MARK_TEXTS[mark], isText: true },
   { field: "target", head: "Material", text: labelOf, isText: true },
-  { field: "confidence", head: "Confidence", text: fixed(2), highestFirst: true },
+  { field: "confidence", head: "Confidence", text: strengthText, highestFirst: true },
   rankedBy === "score" && { field: "score", head: "Score", text: strengthText, highestFirst: true },
   { field: "runner_up", head: "Next best", text: labelOf, isText: true },
   { field: "pixels", head: "Pixels", text: whole, highestFirst: true },
