@@ -41,7 +41,7 @@ def _show_present(present: "DataFrame") -> None:
 def _show_list(heading: str, items: list[str]) -> None:
     if len(items) > SHOWN:  # The first few of a whole library would tell nothing.
         items = [
-            f"{len(items):,} materials. Search the report for any of them, or see summary.json."
+            f"{len(items):,} materials. Search the report for one, or see summary.json."
         ]
     if items:
         listed = textwrap.fill(", ".join(items), 96, break_on_hyphens=False)
