@@ -8,6 +8,8 @@ import pytest
 import cubeseek
 from cubeseek.detectors import shortcuts
 from cubeseek.kernels import table
+from cubeseek.kernels.packed_dictionary import pack_dictionary
+from cubeseek.kernels.subspace import subspace_scores
 from scenes import hydice, mixed_scene, model_of, scores_of, with_copies, with_holes
 from twins import rings
 
@@ -89,3 +91,17 @@ def test_a_whitener_that_float32_would_spoil_stays_in_float64(as_large):
     shuffled = np.random.default_rng(0).permutation(210)
     result = cubeseek.detect(cube[..., shuffled], target[:, shuffled], "ace:ridge=0")
     assert "in_float32" not in model_of(result)
+
+
+@pytest.mark.parametrize("side", [1, 3])
+def test_one_dictionarys_scores_are_those_of_exact_products(side):
+    """Among its atoms are pairs that all but tie, and the scene's own pixels."""
+    cube, target = awkward_scene()
+    pixels = np.nan_to_num(cube[18:32, 8:40])
+    drawn = pixels[:, ::2].reshape(-1, 210)
+    atoms = rings.unit(np.vstack([drawn[drawn.any(axis=1)], target]).astype(np.float64))
+    book = pack_dictionary(atoms, len(atoms) - len(target))
+    energies = np.square(pixels, dtype=np.float64).sum(axis=2)
+    given = (pixels, energies, np.ones((12, 30, side, side), bool), (1, 13, 1, 31))
+    always_in_doubt = book._replace(longest_remainder=1e12)
+    assert_same(subspace_scores(*given, book, 8), subspace_scores(*given, always_in_doubt, 8))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import cubeseek
-from cubeseek.kernels.correlations import pack_dictionary
 from cubeseek.kernels.dictionary import learn_dictionary
 from cubeseek.kernels.lasso import group_lasso, lasso
+from cubeseek.kernels.packed_dictionary import pack_dictionary
 from cubeseek.kernels.subspace import subspace_scores
 from cubeseek.kernels.support import supports as neighbours
 from scenes import hydice, mixed_scene, model_of, scores_of, with_copies, with_holes

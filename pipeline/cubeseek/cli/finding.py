@@ -40,9 +40,7 @@ def _show_present(present: "DataFrame") -> None:
 
 def _show_list(heading: str, items: list[str]) -> None:
     if len(items) > SHOWN:  # The first few of a whole library would tell nothing.
-        items = [
-            f"{len(items):,} materials. Search the report for one, or see summary.json."
-        ]
+        items = [f"{len(items):,} materials. Search the report for one, or see summary.json."]
     if items:
         listed = textwrap.fill(", ".join(items), 96, break_on_hyphens=False)
         say(f"\n{heading}\n{textwrap.indent(listed, '  ')}")

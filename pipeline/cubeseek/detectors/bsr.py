@@ -13,7 +13,8 @@ from cubeseek.detectors.options import option
 from cubeseek.detectors.smf import fit_screen, screened
 from cubeseek.engine.scene import Scene, scene_bands
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.correlations import STRIP, pack_dictionary
+from cubeseek.kernels.correlations import STRIP
+from cubeseek.kernels.packed_dictionary import pack_dictionary
 from cubeseek.kernels.products import project
 from cubeseek.kernels.subspace import subspace_scores
 from cubeseek.kernels.support import supports
@@ -67,7 +68,7 @@ class BSR(Detector):
             drawn = sum(len(entry.spectra) for entry in open_targets(self.background).values())
         size = drawn + max(atoms)
         side = 2 * self.halo + 1
-        dictionary = size * (20 * size + 32 * bands + 20 * side * (STRIP + side))
+        dictionary = size * (36 * size + 40 * bands + 20 * side * (STRIP + side))
         return super().working_bytes(pixels, bands, atoms) + dictionary + pixels * side**2
 
     @property

@@ -5,7 +5,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.detectors.base import ratio
 from cubeseek.engine.scene import Scene
-from cubeseek.kernels.deflation import COMPONENTS
+from cubeseek.kernels.deflation import principal_components
 from cubeseek.kernels.products import project
 from cubeseek.kernels.single_whitening import project_in_float32
 
@@ -28,9 +28,7 @@ def leading_components(scene: Scene) -> dict[str, Array]:
     """For a large scene, `components`: (component, band), by which to deflate its pixels."""
     if not _is_large(scene):
         return {}
-    pixels = _sampled(scene).astype(np.float64)
-    _, directions = np.linalg.eigh(pixels.T @ pixels)
-    return {"components": np.ascontiguousarray(directions[:, : -COMPONENTS - 1 : -1].T)}
+    return {"components": principal_components(_sampled(scene).astype(np.float64))}
 
 
 def whitens_in_float32(scene: Scene, mean: Array, whitener: Array) -> bool:

@@ -27,8 +27,8 @@ def _has_avx512() -> bool:
     return "+avx512f" in (codegen.get_host_cpu_features() if chosen is None else chosen)
 
 
-# Three vectors wide. A patch of float32 has twice the columns.
-PATCH_ROWS, PATCH_COLUMNS = (8, 24) if _has_avx512() else (4, 12)
+PATCH_ROWS, PATCH_COLUMNS = (8, 24) if _has_avx512() else (4, 12)  # three vectors wide
+SINGLE_COLUMNS = 2 * PATCH_COLUMNS  # of a patch of float32
 
 
 def packed(matrix: Array, width: int, dtype: type = np.float64) -> Array:

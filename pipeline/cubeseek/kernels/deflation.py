@@ -15,6 +15,7 @@ from cubeseek.kernels.block import (
     PATCH_COLUMNS,
     PATCH_ROWS,
     ROWS,
+    SINGLE_COLUMNS,
     packed,
     set_patch_by_rows,
     set_patch_by_rows_fetching,
@@ -34,7 +35,8 @@ from cubeseek.kernels.simd import (
 )
 
 COMPONENTS = 12
-WIDTH = 2 * PATCH_COLUMNS  # of a patch of float32
+ROUNDING = 5e-7  # bounds a product's error, against the product of the remainders' lengths
+TOO_LITTLE = 1e-3  # share of a pixel's squared remainder, below which a square is too rough
 SAFE_LENGTHS = (1e-12, 1e15)  # of a remainder, whose products float32 can then hold
 
 
@@ -60,6 +62,13 @@ class Panels(NamedTuple):
     remainder: Array
 
 
+def principal_components(spectra: Array) -> Array:
+    """(COMPONENTS, band), of float64 spectra. With fewer bands than that, the last are zero."""
+    _, directions = np.linalg.eigh(spectra.T @ spectra)
+    leading = directions[:, ::-1][:, :COMPONENTS].T
+    return np.ascontiguousarray(np.pad(leading, ((0, COMPONENTS - len(leading)), (0, 0))))
+
+
 def new_deflated(components: Array, pixels: int) -> Deflated:
     """components: (COMPONENTS, band), orthonormal."""
     bands = components.shape[1]
@@ -74,7 +83,7 @@ def new_deflated(components: Array, pixels: int) -> Deflated:
         leading=aligned(pixels * PATCH_COLUMNS),
         remainder=aligned(pixels * stride, np.float32),
         length=np.zeros(pixels),
-        sums=aligned(PATCH_ROWS * WIDTH, np.float32),
+        sums=aligned(PATCH_ROWS * SINGLE_COLUMNS, np.float32),
         out_of_range=np.zeros(1, bool),
     )
 
@@ -126,21 +135,21 @@ def _keep_remainder(run: Deflated, row: int, pixel: int) -> None:
 def multiply_patch(
     run: Deflated, x: int, panels: Panels, first: int, out: tuple[Array, int, int]
 ) -> None:
-    """`PATCH_ROWS` pixels from `x`, by `WIDTH` rows of `panels` from `first`.
+    """`PATCH_ROWS` pixels from `x`, by `SINGLE_COLUMNS` rows of `panels` from `first`.
 
     out: (flat array, first index, row stride).
     """
     values, start, stride = out
     # Eight patches in a row fetch the next panel between them.
-    ahead = (first + WIDTH) * run.bands + x // PATCH_ROWS % 8 * (WIDTH // 8) * run.bands
+    ahead = (first + SINGLE_COLUMNS + x // PATCH_ROWS % 8 * (SINGLE_COLUMNS // 8)) * run.bands
     set_patch_by_rows_fetching(
         (run.remainder, x * run.stride, run.stride),
-        (panels.remainder, first * run.bands, intp(WIDTH)),
-        (run.sums, intp(0), intp(WIDTH)),
+        (panels.remainder, first * run.bands, intp(SINGLE_COLUMNS)),
+        (run.sums, intp(0), intp(SINGLE_COLUMNS)),
         run.bands,
-        (panels.remainder, ahead, intp(WIDTH // 8)),
+        (panels.remainder, ahead, intp(SINGLE_COLUMNS // 8)),
     )
-    for left in range(0, WIDTH, PATCH_COLUMNS):
+    for left in range(0, SINGLE_COLUMNS, PATCH_COLUMNS):
         set_patch_by_rows(
             (run.leading, x * PATCH_COLUMNS, intp(PATCH_COLUMNS)),
             (panels.leading, (first + left) * COMPONENTS, intp(PATCH_COLUMNS)),
@@ -148,6 +157,6 @@ def multiply_patch(
             intp(COMPONENTS),
         )
     for i in range(PATCH_ROWS):
-        for j in range(0, WIDTH, LANES):
+        for j in range(0, SINGLE_COLUMNS, LANES):
             at = start + i * stride + j
-            store(values, at, load(values, at) + load_doubles(run.sums, i * WIDTH + j))
+            store(values, at, load(values, at) + load_doubles(run.sums, i * SINGLE_COLUMNS + j))

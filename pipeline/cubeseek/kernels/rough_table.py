@@ -13,14 +13,19 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Core, Window
-from cubeseek.kernels.block import PATCH_COLUMNS
-from cubeseek.kernels.deflation import COMPONENTS, WIDTH, Deflated, Panels, new_deflated
+from cubeseek.kernels.block import PATCH_COLUMNS, SINGLE_COLUMNS
+from cubeseek.kernels.deflation import (
+    COMPONENTS,
+    ROUNDING,
+    TOO_LITTLE,
+    Deflated,
+    Panels,
+    new_deflated,
+)
 from cubeseek.kernels.jit import step
 from cubeseek.kernels.simd import aligned
 
 DOUBTED = np.inf
-ROUNDING = 5e-7  # bounds a product's error, against the product of the remainders' lengths
-TOO_LITTLE = 1e-3  # share of a pixel's squared remainder, below which a square is too rough
 CELL = 12  # Doubted pixels within a square this wide are scored again together.
 MOST_DOUBTED = 0.02  # share of a tile, above which it is quicker to score it all again
 
@@ -52,10 +57,10 @@ def hold(rough: Rough, x: int, number: int) -> None:
     to = number // PATCH_COLUMNS * PATCH_COLUMNS * COMPONENTS + number % PATCH_COLUMNS
     for k in range(COMPONENTS):
         rough.panels.leading[to + k * PATCH_COLUMNS] = fresh.leading[x * PATCH_COLUMNS + k]
-    to = number // WIDTH * WIDTH * fresh.bands + number % WIDTH
+    to = number // SINGLE_COLUMNS * SINGLE_COLUMNS * fresh.bands + number % SINGLE_COLUMNS
     for band in range(fresh.bands):
         value = fresh.remainder[np.uintp(x * fresh.stride + band)]
-        rough.panels.remainder[np.uintp(to + band * WIDTH)] = value
+        rough.panels.remainder[np.uintp(to + band * SINGLE_COLUMNS)] = value
 
 
 # The steps below are given None for an exact table, and numba then compiles them to nothing.

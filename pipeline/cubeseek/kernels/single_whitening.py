@@ -8,7 +8,12 @@ usual one's sums along its rows: a lower triangle too.
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.kernels.block import PATCH_COLUMNS, PATCH_ROWS, packed, set_patch_by_rows_fetching
+from cubeseek.kernels.block import (
+    PATCH_ROWS,
+    SINGLE_COLUMNS,
+    packed,
+    set_patch_by_rows_fetching,
+)
 from cubeseek.kernels.dense import dot
 from cubeseek.kernels.jit import intp, kernel, step
 from cubeseek.kernels.products import Projection, project
@@ -24,7 +29,6 @@ from cubeseek.kernels.simd import (
     store,
 )
 
-WIDTH = 2 * PATCH_COLUMNS
 BATCH = 96  # pixels that share each reading of the whitener
 FEW_ROWS = 4  # With more, the blocked product is quicker.
 
@@ -41,7 +45,7 @@ def _take_steps(spectrum: Array, origin_steps: Array, steps: Array, start: int) 
 def _add_squares(patch: Array, totals: Array, pixel: int) -> None:
     for i in range(PATCH_ROWS):
         total = load(totals, (pixel + i) * LANES)
-        for at in range(i * WIDTH, (i + 1) * WIDTH, LANES):
+        for at in range(i * SINGLE_COLUMNS, (i + 1) * SINGLE_COLUMNS, LANES):
             whitened = load_doubles(patch, at)
             total = fma(whitened, whitened, total)
         store(totals, (pixel + i) * LANES, total)
@@ -67,15 +71,16 @@ def _project(
             store(totals, p * LANES, splat(0.0))
             for row in range(len(rows)):
                 out.dots[row, first + p] = dot(spectra[first + p], rows[row])
-        for top in range(0, bands, WIDTH):
-            depth = min(top + WIDTH, bands)
+        for top in range(0, bands, SINGLE_COLUMNS):
+            depth = min(top + SINGLE_COLUMNS, bands)
+            next_panel = (top + SINGLE_COLUMNS) * bands
             for p in range(0, held, PATCH_ROWS):
                 set_patch_by_rows_fetching(
                     (steps, p * stride, stride),
-                    (whitener, top * bands, intp(WIDTH)),
-                    (patch, intp(0), intp(WIDTH)),
+                    (whitener, top * bands, intp(SINGLE_COLUMNS)),
+                    (patch, intp(0), intp(SINGLE_COLUMNS)),
                     depth,
-                    (whitener, (top + WIDTH) * bands + p // PATCH_ROWS * 2 * depth, intp(2)),
+                    (whitener, next_panel + p // PATCH_ROWS * 2 * depth, intp(2)),
                 )
                 _add_squares(patch, totals, p)
         for p in range(held):
@@ -89,14 +94,15 @@ def project_in_float32(pixels: Array, rows: Array, origin: Array, whitener: Arra
     few = np.ascontiguousarray(rows if len(rows) <= FEW_ROWS else rows[:0])
     out = Projection(np.empty((len(few), len(spectra))), np.empty(len(spectra)))
     with np.errstate(over="ignore"):
-        for_steps = packed(np.cumsum(whitener[:, ::-1], axis=1)[:, ::-1], WIDTH, np.float32)
+        row_sums = np.cumsum(whitener[:, ::-1], axis=1)[:, ::-1]
+        for_steps = packed(row_sums, SINGLE_COLUMNS, np.float32)
     _project(
         spectra,
         few,
         np.diff(origin, prepend=0),
         for_steps,
         aligned(BATCH * padded(bands, 2 * LANES), np.float32),
-        aligned(PATCH_ROWS * WIDTH, np.float32),
+        aligned(PATCH_ROWS * SINGLE_COLUMNS, np.float32),
         aligned(BATCH * LANES),
         out,
     )

@@ -17,9 +17,9 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Core
 from cubeseek.kernels.block import (
     ROWS,
+    SINGLE_COLUMNS,
     packed,
 )
-from cubeseek.kernels.deflation import WIDTH
 from cubeseek.kernels.jit import kernel, step
 from cubeseek.kernels.rough_table import Rough, new_rough, settle
 from cubeseek.kernels.simd import (
@@ -61,7 +61,7 @@ class Table(NamedTuple):
 def table_bytes(outer: int, bands: int, atoms: int) -> int:
     """About what `new_table` allocates."""
     pixels = (STRIP + outer + ROWS) * (outer + 1)
-    return 8 * pixels * ((2 * outer + ROWS) * outer + WIDTH + bands + atoms) + 8 * atoms**2
+    return 8 * pixels * ((2 * outer + ROWS) * outer + SINGLE_COLUMNS + bands + atoms) + 8 * atoms**2
 
 
 def new_table(
@@ -70,8 +70,8 @@ def new_table(
     """An empty table for target `atoms`, (atom, band). With `components`, it is a rough one."""
     count, bands = atoms.shape
     span = padded(STRIP + outer - 1, ROWS)
-    entry = padded((2 * outer - 1 + ROWS) * outer + WIDTH)
-    line = padded(span * outer + WIDE, WIDTH)
+    entry = padded((2 * outer - 1 + ROWS) * outer + SINGLE_COLUMNS)
+    line = padded(span * outer + WIDE, SINGLE_COLUMNS)
     window = max(padded(outer * outer), WIDE)
     # One more slot than rows: the last serves pixels under test that are not themselves atoms.
     atoms_start = ((outer + 1) * span + 2) * entry

@@ -8,9 +8,10 @@ from cubeseek.kernels.block import (
     PATCH_COLUMNS,
     PATCH_ROWS,
     ROWS,
+    SINGLE_COLUMNS,
     set_patch_fetching,
 )
-from cubeseek.kernels.deflation import WIDTH, deflate, multiply_patch
+from cubeseek.kernels.deflation import deflate, multiply_patch
 from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.rough_table import Rough, hold
 from cubeseek.kernels.simd import (
@@ -103,7 +104,7 @@ def _multiply(table: Table, rough: Rough | None, slot: int, columns: int, bands:
     outer = table.outer
     reach = table.outer - 1
     held = slot < outer
-    width = PATCH_COLUMNS if rough is None else WIDTH
+    width = PATCH_COLUMNS if rough is None else SINGLE_COLUMNS
     for first in range(0, columns * outer, width):
         last = min(first + width, columns * outer)
         if held:
