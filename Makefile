@@ -41,7 +41,7 @@ papers: $(VENV)/installed
 	@PYTHONPATH=tests $(BIN)/python -m accuracy papers
 
 benchmarks: $(VENV)/installed-benchmarks
-	@for name in peers throughput libraries page scaling flight_line busy_cluster; do \
+	@for name in peers throughput libraries page formats scaling flight_line busy_cluster; do \
 		PYTHONPATH=tests $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:

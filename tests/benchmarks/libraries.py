@@ -45,23 +45,25 @@ def find(line, library, *options):
 
 
 def against_ace():
+    """Best of two, taken in turn, but for the last."""
     line = simulated_line(FOLDER, ROWS)
     twenty, many = made_library(line, 20), made_library(line, 200)
     simulated_line(FOLDER, 64, 64).detect(methods=["auto", "ace"])  # to compile
-    ace = line.detect()
-    usgs = data_folder() / "spectra/s07_AV95_envi.sli"
     runs = {
-        "`ace`, 1 target": lambda: ace,
+        "`ace`, 1 target": line.detect,
         "`auto`, 1 target": lambda: line.detect(methods=["auto"]),
         "`auto`, 20 targets": lambda: line.detect(methods=["auto"], target=twenty),
         "`find`, 20 materials": lambda: find(line, twenty)[0],
         "`find`, 200 materials": lambda: find(line, many)[0],
-        "`find`, all USGS, `--memory 1GB`": lambda: find(line, usgs, "--memory", "1GB")[0],
     }
+    turns = [[work() for work in runs.values()] for _ in range(2)]
+    best = dict(zip(runs, map(min, *turns)))
+    usgs = data_folder() / "spectra/s07_AV95_envi.sli"
+    best["`find`, all USGS, `--memory 1GB`"] = find(line, usgs, "--memory", "1GB")[0]
+    ace = best["`ace`, 1 target"].seconds
     heading("On 2 GB", "Seconds", "Against `ace`", "Memory, GB")
-    for name, work in runs.items():
-        seconds, memory, _ = work()
-        row(name, f"{seconds:.1f}", f"{seconds / ace.seconds:.1f}×", f"{memory / 1e9:.2f}")
+    for name, (seconds, memory, _) in best.items():
+        row(name, f"{seconds:.1f}", f"{seconds / ace:.1f}×", f"{memory / 1e9:.2f}")
 
 
 def a_thousand_targets():
