@@ -35,6 +35,7 @@ MOST_ATOMS = 1.25  # for each band; with more, the bands' own dimension is the c
 MOST_TARGETS = 16  # Each costs three solves here, and half of one there.
 SPREAD = 1.5  # the largest ratio between the penalties of rings that share their factors
 TERMS = 5  # of the series, which takes two more solves
+NEAR = 0.05  # Within this share of the penalty, three terms are as good, and take one more solve.
 AFFINE = 1e6  # times the penalty: the weight of the condition that the weights add up to 1
 
 
@@ -166,12 +167,12 @@ def _dot(rings: Rings, work: Work, solves: int, one: int, other: int) -> float:
 
 
 @subroutine
-def _fit_series(series: Array, reach: float) -> None:
+def _fit_series(series: Array, terms: int, reach: float) -> None:
     """The polynomial that equals 1 / (1 + x) at Chebyshev's points between 0 and `reach`."""
     for power in range(TERMS):
         series[power] = 0.0
-    for k in range(TERMS):
-        point = reach * (1 + np.cos(np.pi * (k + 0.5) / TERMS)) / 2
+    for k in range(terms):
+        point = reach * (1 + np.cos(np.pi * (k + 0.5) / terms)) / 2
         for power in range(TERMS - 1, -1, -1):
             lower = series[power - 1] if power else -1.0
             series[power] = (point * series[power] - lower) / (1 + point)
@@ -181,8 +182,8 @@ def _fit_series(series: Array, reach: float) -> None:
 def _cost(rings: Rings, work: Work, dot: float, change: float, one: int, other: int) -> float:
     """dot: between the two columns' spectra. change: the ring's own penalty, less the group's."""
     cost = dot - work.shifts[one] - work.shifts[other] - _dot(rings, work, intp(1), one, other)
-    if change:
-        for power in range(TERMS):
+    for power in range(TERMS):
+        if change and work.series[power]:
             moment = _dot(rings, work, power + 2, one, other)
             cost += work.series[power] * change ** (power + 1) * moment
     return cost
@@ -202,11 +203,12 @@ def _score_group(
     number_atoms(rings, group)
     _set_up(table, rings, work, window, penalty)
     factorise_rings(rings, table, window, penalty)
-    solves = 1
+    terms = 0
     for member in range(MEMBERS):
         if group >> member & 1 and work.penalties[member] != penalty:
-            solves = 1 + TERMS // 2
-    for stage in range(1, solves + 1):
+            is_near = abs(work.penalties[member] - penalty) < NEAR * penalty
+            terms = max(terms, 3 if is_near else TERMS)
+    for stage in range(1, terms // 2 + 2):
         _solve(rings, work, stage)
     for member in range(MEMBERS):
         if not group >> member & 1:
@@ -214,7 +216,7 @@ def _score_group(
         y = corner[0] + member // SIDE
         x = corner[1] + member % SIDE
         change = work.penalties[member] - penalty
-        _fit_series(work.series, change / penalty)
+        _fit_series(work.series, terms, change / penalty)
         centre = work.centres[member]
         energy = table.dots[_run(table, work, window, member) + centre]
         out.pixel[y, x] = _cost(rings, work, energy, change, member, member)

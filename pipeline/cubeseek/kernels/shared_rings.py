@@ -11,7 +11,8 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.block import COLUMNS, ROWS
 from cubeseek.kernels.jit import intp, step, subroutine
-from cubeseek.kernels.simd import LANES, aligned, load, padded, splat, store
+from cubeseek.kernels.narrow_solve import solve_narrow
+from cubeseek.kernels.simd import LANES, aligned, padded, splat, store
 from cubeseek.kernels.table import Table, pixel_row
 from cubeseek.kernels.triangle import Triangle, at, backward, factorise, forward
 
@@ -30,7 +31,7 @@ class Rings(NamedTuple):
     own_atoms: Array  # (member, atom): those of its ring that aren't common
     own_counts: Array
     own: Triangle  # the first member's; the others' follow
-    panel: Array
+    sides: Array  # (own atom, LANES): one member's columns of a panel
 
 
 def _most_atoms(outer: int, inner: int) -> tuple[int, int]:
@@ -58,7 +59,7 @@ def new_rings(outer: int, inner: int) -> Rings:
         own_atoms=np.zeros((MEMBERS, ring), np.intp),
         own_counts=np.zeros(MEMBERS, np.intp),
         own=Triangle(aligned(MEMBERS * ring * ring), 0, ring),
-        panel=aligned(ring * COLUMNS),
+        sides=aligned(ring * LANES),
     )
 
 
@@ -149,18 +150,20 @@ def _solve_own(rings: Rings, member: int, panel: Array, start: int, first: int) 
     matrix = _own(rings, member)
     count = rings.own_counts[member]
     atoms = rings.own_atoms[member]
+    columns = (COLUMNS - first + MEMBERS - 1) // MEMBERS
     for i in range(matrix.height):
-        source = start + atoms[i] * COLUMNS
-        for lane in range(0, COLUMNS, LANES):
-            row = load(panel, source + lane) if i < count else splat(0.0)
-            store(rings.panel, i * COLUMNS + lane, row)
-    forward(matrix, matrix.height, matrix.height, rings.panel, intp(0), 0.0)
-    backward(matrix, matrix.height, matrix.height, rings.panel, intp(0))
-    for column in range(first, COLUMNS, MEMBERS):
-        for atom in range(rings.sizes[0], rings.sizes[1]):
-            panel[np.uintp(start + atom * COLUMNS + column)] = 0.0
+        store(rings.sides, i * LANES, splat(0.0))
+    for lane in range(columns):
+        column = start + first + lane * MEMBERS
         for i in range(count):
-            panel[start + atoms[i] * COLUMNS + column] = rings.panel[i * COLUMNS + column]
+            rings.sides[np.uintp(i * LANES + lane)] = panel[np.uintp(column + atoms[i] * COLUMNS)]
+    solve_narrow(matrix, rings.sides)
+    for lane in range(columns):
+        column = start + first + lane * MEMBERS
+        for atom in range(rings.sizes[0], rings.sizes[1]):
+            panel[np.uintp(column + atom * COLUMNS)] = 0.0
+        for i in range(count):
+            panel[np.uintp(column + atoms[i] * COLUMNS)] = rings.sides[np.uintp(i * LANES + lane)]
 
 
 @subroutine

@@ -14,6 +14,10 @@ from cubeseek.kernels.block import COLUMNS, ROWS, subtract_by_rows, subtract_pro
 from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.simd import LANES, fma, load, splat, store
 
+DEPTH = (
+    96  # solved rows that are taken out of the rest at a time, from the L1 cache
+)
+
 
 class Triangle(NamedTuple):
     values: Array
@@ -50,6 +54,23 @@ def _scale(panel: Array, own: int, factor: float) -> None:
         store(panel, lane, load(panel, lane) * splat(factor))
 
 
+@step
+def _solve_block(matrix: Triangle, top: int, panel: Array, block: int, least: float) -> None:
+    """The `ROWS` rows of the panel at `block`, with the matrix's corner at row `top`."""
+    values = matrix.values
+    corner = at(matrix, top, top)
+    holds_diagonal = least > 0 and corner == block + top % COLUMNS
+    for i in range(ROWS):
+        own = block + i * COLUMNS
+        diagonal = corner + i * COLUMNS + i
+        _substitute(values, corner + i, intp(COLUMNS), panel, own, block, i)
+        inverse = values[diagonal]
+        if holds_diagonal:
+            inverse = 1 / np.sqrt(max(inverse, least))
+        _scale(panel, own, inverse)
+        values[diagonal] = inverse
+
+
 @subroutine
 def forward(
     matrix: Triangle, pivots: int, rows: int, panel: Array, start: int, least: float
@@ -58,25 +79,16 @@ def forward(
 
     least: if the panel is one of the matrix's own, what no true squared pivot is under; else 0.
     """
-    values = matrix.values
     width = intp(COLUMNS)
-    for top in range(0, rows, ROWS):
-        block = start + top * COLUMNS
-        above = (values, at(matrix, intp(0), top), width)
-        subtract_product(above, (panel, start, width), (panel, block, width), min(top, pivots))
-        if top >= pivots:
-            continue
-        corner = at(matrix, top, top)
-        holds_diagonal = least > 0 and corner == block + top % COLUMNS
-        for i in range(ROWS):
-            own = block + i * COLUMNS
-            diagonal = corner + i * COLUMNS + i
-            _substitute(values, corner + i, width, panel, own, block, i)
-            inverse = values[diagonal]
-            if holds_diagonal:
-                inverse = 1 / np.sqrt(max(inverse, least))
-            _scale(panel, own, inverse)
-            values[diagonal] = inverse
+    for first in range(0, min(pivots, rows), DEPTH):
+        last = min(first + DEPTH, pivots)
+        solved = (panel, start + first * COLUMNS, width)
+        for top in range(first, rows, ROWS):
+            block = start + top * COLUMNS
+            above = (matrix.values, at(matrix, first, top), width)
+            subtract_product(above, solved, (panel, block, width), min(top, last) - first)
+            if top < last:
+                _solve_block(matrix, top, panel, block, least)
 
 
 @step
