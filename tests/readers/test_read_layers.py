@@ -210,7 +210,7 @@ def test_a_swath(tmp_path):
         "Targets by row and column\n\nColumn\tRow\tMaterial\n7\t3\ttarp\n\t\t\n",
         "Easting (m);Northing (m);Label\n{x};{y};tarp\n".replace("{x}", "500.036,5"),
         'X,Y,class\n"500,036.5",{y},tarp',
-        'name,row,col,remark\n-,px,px,\ntarp,3,7,"two\nlines"\n TARP ,3,7,\n',
+        'name,row,col,remark\n-,px,px,\ntarp,3,7,"two\nlines"\n TARP ,3,7,\ntarp.,3,7,\n',
         "name,row,col\ntarp,3,7\nTotal,3,7\n",
         "target lat lon\ntarp {lat} {lon}",
     ],

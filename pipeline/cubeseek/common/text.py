@@ -55,8 +55,8 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def spelling_key(name: str) -> str:
-    """The same for names that differ only in case, in spacing, or in how letters are encoded."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """The same for names that differ only in case, spacing, a last full stop, or encoding."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
 
 
 def read_start(location: str, count: int) -> bytes:
