@@ -33,14 +33,18 @@ def _in_words(verdicts: Sequence[Verdict], labels: Mapping[str, str]) -> str | N
     return names if len(names) <= HEADLINE else None
 
 
+def _sentence(words: str) -> str:
+    return words if words.endswith("…") else f"{words}."
+
+
 def headline(
     found: Sequence[Verdict], possible: Sequence[Verdict], labels: Mapping[str, str]
 ) -> tuple[str, str]:
     """A sentence on what was found, and one or none on what is possible."""
     first = "Nothing was found for sure." if possible else "Nothing was found."
     if found:
-        first = f"Found {_in_words(found, labels) or counted(len(found), 'material')}."
+        first = _sentence(f"Found {_in_words(found, labels) or counted(len(found), 'material')}")
     if not possible:
         return first, ""
     number = f"{len(possible):,} more" if found else counted(len(possible), "material")
-    return first, f"Possibly {_in_words(possible, labels) or number}."
+    return first, _sentence(f"Possibly {_in_words(possible, labels) or number}")

@@ -115,7 +115,8 @@ function keyOf({ label, colour, dashes }) {
 function adviceOn(hit, factor) {
   if (hit.spectrum < 0) return "This page doesn't hold this hit's own spectrum.";
   const said = ["A true hit has the library's dips, at the same wavelengths."];
-  if (factor) said.push(`Those are drawn ${Number(factor.toPrecision(2))} times as deep.`);
+  const times = factor ? Number(factor.toPrecision(2)) : 1;
+  if (times !== 1) said.push(`Those are drawn ${times} times as deep.`);
   if (hit.fields.pixels > WIDE_HIT)
     said.push("This hit is wide, so the ground nearby may be part of it.");
   return said.join(" ");
