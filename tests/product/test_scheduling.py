@@ -4,7 +4,8 @@ import logging
 import threading
 import time
 import warnings
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 
 import dask
@@ -12,6 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cubeseek
 from cube_files import write_envi
@@ -22,6 +24,7 @@ from cubeseek.engine.plan import Resources
 from cubeseek.engine.progress import tell, warn
 from cubeseek.engine.scheduling import side_by_side
 from cubeseek.engine.scratch import Scratch, discard
+from cubeseek.engine.threads import one_blas_thread
 from cubeseek.workflow.campaign import run_campaign
 from scenes import mixed_scene
 
@@ -38,6 +41,23 @@ def test_bundled_windows_are_combined_in_the_same_tree():
         plain, bundled = (run("x", str, windows, tuple) for run in (map_reduce, map_reduce_light))
     assert plain == bundled
     assert tasks[1] < tasks[0] / 3
+
+
+def test_any_thread_may_limit_blas_and_any_may_lift_the_limit():
+    def counts():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with one_blas_thread():  # It loads every BLAS that will be used.
+        pass
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(1) as other:
+        with ExitStack() as stack:
+            other.submit(stack.enter_context, one_blas_thread()).result()
+            assert counts() == {1}
+        assert counts() == {2}
+        stack.enter_context(one_blas_thread())
+        assert counts() == {1}
+        other.submit(stack.close).result()
+        assert counts() == {2}
 
 
 def test_lines_overlap_on_a_cluster_but_their_notes_do_not(cluster, tmp_path, caplog):

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 _lock = threading.Lock()
 _users = 0
@@ -21,12 +21,24 @@ def _controller() -> ThreadpoolController:
 
 
 @contextmanager
+def _from_any_thread() -> Iterator[None]:
+    """From version 3.8, threadpoolctl silently ignores all threads but the first to set a limit."""
+    hand_over = getattr(OpenBLASController, "clear_controlling_thread", lambda force: None)
+    hand_over(force=True)
+    try:
+        yield
+    finally:
+        hand_over(force=True)
+
+
+@contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so the first user sets it and the last lifts it."""
     global _users, _limit
     with _lock:
         if _users == 0:
-            _limit = _controller().limit(limits=1, user_api="blas")
+            with _from_any_thread():
+                _limit = _controller().limit(limits=1, user_api="blas")
         _users += 1
     try:
         yield
@@ -34,4 +46,5 @@ def one_blas_thread() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limit.restore_original_limits()
+                with _from_any_thread():
+                    _limit.restore_original_limits()
