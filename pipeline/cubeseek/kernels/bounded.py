@@ -1,8 +1,8 @@
 """CSRBBH: least squares with bounded weights, solved exactly by an active set on dot products.
 
-Every atom is at zero, at its cap, or *free*. An atom whose gradient wants to leave its bound
-is freed; the free weights then move toward their own optimum, and any that meets a bound on the
-way stays there. The free atoms' Cholesky factor is updated as they come and go.
+Every atom is at zero, at its cap, or *free*. One of the atoms whose gradients most want to leave
+their bounds is freed; the free weights then move toward their own optimum, and any that meets a
+bound on the way stays there. The free atoms' Cholesky factor is updated as they come and go.
 """
 
 from functools import partial
