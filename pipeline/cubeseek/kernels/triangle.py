@@ -14,9 +14,7 @@ from cubeseek.kernels.block import COLUMNS, ROWS, subtract_by_rows, subtract_pro
 from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.simd import LANES, fma, load, splat, store
 
-DEPTH = (
-    96  # solved rows that are taken out of the rest at a time, from the L1 cache
-)
+DEPTH = 96  # solved rows that are taken out of the rest at a time, from the L1 cache
 
 
 class Triangle(NamedTuple):
