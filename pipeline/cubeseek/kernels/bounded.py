@@ -1,8 +1,11 @@
 """CSRBBH: least squares with bounded weights, solved exactly by an active set on dot products.
 
-Every atom is at zero, at its cap, or *free*. One of the atoms whose gradients most want to leave
-their bounds is freed; the free weights then move toward their own optimum, and any that meets a
-bound on the way stays there. The free atoms' Cholesky factor is updated as they come and go.
+Every atom is at zero, at its cap, or *free*. The atom whose gradient most wants to leave its bound
+is freed; the free weights then move toward their own optimum, and any that meets a bound on the
+way stays there. The free atoms' Cholesky factor is updated as they come and go.
+
+Where the optimum's weights aren't unique, the score depends on the order in which atoms are freed.
+So a quicker rule for choosing them would change stored results.
 """
 
 from functools import partial
@@ -13,27 +16,23 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Core
 from cubeseek.kernels.free_set import Fit, move_to_first_bound, shrink_factor, solve_free
 from cubeseek.kernels.jit import intp, kernel, step, subroutine
-from cubeseek.kernels.pricing import (
-    RUNNERS_UP,
-    STILL_STEEP,
-    dot_product,
-    doubt_near_entries,
-    list_runners_up,
-    row_of,
-    steepest_of_all,
-    steepest_runner_up,
-)
-from cubeseek.kernels.rough_table import begin_pixel, blur, doubt_if_little, unless_doubted
+from cubeseek.kernels.rough_table import begin_pixel, blur, doubt, doubt_if_little, unless_doubted
 from cubeseek.kernels.simd import (
     LANES,
+    WIDE,
     aligned,
     fma,
     if_greater,
     lane_sum,
+    lanes_reaching,
+    largest_lane,
     load,
+    load_wide,
+    lowest_bit,
     padded,
     prefetch,
     splat,
+    splat_wide,
     store,
 )
 from cubeseek.kernels.table import (
@@ -44,12 +43,69 @@ from cubeseek.kernels.table import (
     new_table,
     pixel_row,
     score_on_tables,
+    wide_start,
 )
 from cubeseek.kernels.table_rows import advance
 
 OPTIMAL = 2e-13  # normalised gradients below this share of ‖y‖ are rounding
 DEPENDENT = 1e-14  # share of an atom's squared length that must lie outside the free span
 EXACT_FIT = 1e-14  # squared residuals below this share of ‖y‖² are rounding
+
+
+@step
+def _dot_product(table: Table, row: int, atom: int, other: int, first: int, column: int) -> float:
+    """Between `atom`, whose run starts at `row`, and `other`."""
+    if other < table.window:
+        return table.dots[row + other]
+    if atom < table.window:
+        return table.dots[atom_row(table, column, first + other - table.window) + atom]
+    return table.atom_gram[first + atom - table.window, first + other - table.window]
+
+
+@step
+def _row_of(table: Table, atom: int, first: int, column: int) -> int:
+    if atom < table.window:
+        return pixel_row(table, column, atom)
+    return atom_row(table, column, first + atom - table.window)
+
+
+@step
+def _steepest(
+    table: Table, fit: Fit, count: int, first: int, last: int, column: int
+) -> tuple[float, int]:
+    slope = 0.0
+    steepest = 0
+    for place in range(0, table.window, WIDE):
+        i = wide_start(table, place)
+        gradient = load_wide(fit.rest, i)
+        for m in range(count):
+            run = load_wide(table.dots, fit.rows[m] + i)
+            gradient = fma(splat_wide(-fit.current[m]), run, gradient)
+        gradient = gradient * load_wide(fit.pull, i)
+        store(fit.slopes, i, gradient)
+        top = largest_lane(gradient)
+        steepest = i if top > slope else steepest
+        slope = top if top > slope else slope
+    atom = steepest + lowest_bit(lanes_reaching(load_wide(fit.slopes, steepest), slope) | 1 << WIDE)
+    for other in range(table.window, table.window + last - first):
+        value = fit.rest[other]
+        for m in range(count):
+            dot = _dot_product(table, fit.rows[m], fit.free[m], other, first, column)
+            value -= fit.current[m] * dot
+        if value * fit.pull[other] > slope:
+            slope = value * fit.pull[other]
+            atom = other
+    return slope, atom
+
+
+@step
+def _doubt_near_entries(table: Table, fit: Fit, floor: float, margin: float) -> None:
+    """An atom that all but enters may be a near copy of a free one, and take over its weight."""
+    for place in range(0, table.window, WIDE):
+        slopes = load_wide(fit.slopes, wide_start(table, place))
+        doubt(
+            table.rough, lanes_reaching(slopes, -floor - margin) != lanes_reaching(slopes, -floor)
+        )
 
 
 @step
@@ -67,12 +123,12 @@ def _shift_rest(
 @step
 def _extend_factor(table: Table, fit: Fit, count: int, atom: int, first: int, column: int) -> bool:
     """Add the factor's row for `atom`, unless it depends on the free atoms."""
-    row = row_of(table, atom, first, column)
+    row = _row_of(table, atom, first, column)
     for i in range(0, table.window, LANES):
         prefetch(table.dots, row + i)
-    energy = outside = dot_product(table, row, atom, atom, first, column)
+    energy = outside = _dot_product(table, row, atom, atom, first, column)
     for m in range(count):
-        value = dot_product(table, row, atom, fit.free[m], first, column)
+        value = _dot_product(table, row, atom, fit.free[m], first, column)
         for i in range(m):
             value -= fit.factor[m, i] * fit.factor[count, i]
         fit.factor[count, m] = value * fit.inverse[m]
@@ -97,15 +153,10 @@ def _minimise(
     Returns the number of free atoms, and how many atoms were freed on the way.
     """
     freed = 0
-    listed = 0
-    bar = floor
     for _ in range(20 * len(fit.weight)):  # Only rounding could make it cycle.
-        slope, atom = steepest_runner_up(table, fit, count, listed)
-        if slope <= max(STILL_STEEP * bar, floor):
-            slope, atom = steepest_of_all(table, fit, count, first, last, column)
-            if slope <= floor:
-                break
-            listed, bar = list_runners_up(table, fit, floor)
+        slope, atom = _steepest(table, fit, count, first, last, column)
+        if slope <= floor:
+            break
         at_cap = fit.pull[atom] < 0
         fit.pull[atom] = 0.0
         if count == len(fit.free) or not _extend_factor(table, fit, count, atom, first, column):
@@ -176,12 +227,12 @@ def _weight_change(table: Table, fit: Fit, first: int, last: int, column: int) -
     total = 0.0
     for m in range(count):
         atom = int(moved[m])
-        row = row_of(table, atom, first, column)
-        energy = dot_product(table, row, atom, atom, first, column)
+        row = _row_of(table, atom, first, column)
+        energy = _dot_product(table, row, atom, atom, first, column)
         for later in range(m + 1, count):
             other = int(moved[later])
             same_length = fit.scale[other] == fit.scale[atom]
-            if same_length and dot_product(table, row, atom, other, first, column) == energy:
+            if same_length and _dot_product(table, row, atom, other, first, column) == energy:
                 change[later] += change[m]
                 change[m] = 0.0
                 break
@@ -213,7 +264,7 @@ def _score_pixel(
     floor = OPTIMAL * np.sqrt(energy)
     count, _ = _minimise(table, fit, intp(0), first, first, column, floor)
     margin = blur(table.rough, column * table.outer + centre)
-    doubt_near_entries(table, fit, floor, margin)
+    _doubt_near_entries(table, fit, floor, margin)
     without = _residual(table, fit, count, own, energy)
     for i in range(0, table.window, LANES):
         store(fit.earlier, i, load(fit.weight, i))
@@ -226,7 +277,7 @@ def _score_pixel(
     count, freed = _minimise(table, fit, count, first, last, column, floor)
     if freed == 0:
         return 0.0
-    doubt_near_entries(table, fit, floor, margin)
+    _doubt_near_entries(table, fit, floor, margin)
     gain = max(without - _residual(table, fit, count, own, energy), 0.0)
     return _weight_change(table, fit, first, last, column) * gain
 
@@ -287,7 +338,6 @@ def bounded_scores(
         fit = Fit(
             *(aligned(size) for _ in range(7)),
             *(np.zeros(most, np.intp) for _ in range(2)),
-            np.zeros(2 * RUNNERS_UP, np.intp),
             *(np.zeros(most) for _ in range(4)),
             np.zeros((most, most + 1)),
         )  # type: ignore[call-arg]

@@ -20,8 +20,7 @@ class Fit(NamedTuple):
     earlier: Array  # by atom: the weights of the fit without the target
     free: Array  # the free atoms' numbers
     rows: Array  # where their runs start in the table
-    runners_up: Array  # the atoms that were steepest when all were last looked at
-    current: Array  # the free atoms' weights
+    current: Array  # their weights
     wanted: Array  # their optimum
     forward: Array  # `rest` of the free atoms, solved against the factor
     inverse: Array  # one over the factor's diagonal
