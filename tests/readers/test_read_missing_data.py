@@ -10,6 +10,7 @@ from rasterio.enums import ColorInterp
 
 import cube_files as files
 import cubeseek
+from cubeseek.readers.cubes.cf_values import means_unusable
 from scenes import mixed_scene
 
 CLEAN, TARGET, _ = mixed_scene()
@@ -82,7 +83,7 @@ def hdf5_never_written(folder):
 
 
 def ancillary_flags(folder):
-    meanings = {"flag_masks": [1, 2, 4], "flag_meanings": "not_saturated failure_not_mended water"}
+    meanings = {"flag_masks": [1, 2, 4], "flag_meanings": "not_saturated sensor_failure water"}
     variables = {
         "cube": (("y", "x", "band"), BRIGHT, {"ancillary_variables": "status"}),
         "status": (("x", "y"), (5 + 2 * HIDDEN.T).astype("u1"), meanings),
@@ -284,3 +285,9 @@ def test_saturated_pixels_do_not_rescale_the_target(bands):
     scores, notes = detected(cube, "smf", TARGET)
     np.testing.assert_array_equal(scores, detected(cube, "smf", TARGET, target_scale=1)[0])
     assert "Multiplied" not in notes
+
+
+def test_a_negation_denies_only_the_fault_that_follows_it():
+    assert means_unusable("failure_not_mended")
+    assert not means_unusable("not_saturated")
+    assert not means_unusable("saturation_not_detected")

@@ -51,8 +51,9 @@ class Scratch:
 def discard(arrays: Sequence[StoredArray]) -> None:
     """Delete scratch arrays. On a disk that takes seconds, so a large cluster shares the work."""
     rows: list[str] = []
-    for array in arrays:
-        if not is_url(array.location) and thread_count() >= MANY_THREADS:
+    local = [array for array in arrays if not is_url(array.location)]
+    if local and thread_count() >= MANY_THREADS:
+        for array in local:
             remove(f"{array.location}/zarr.json")  # First, so that none takes the rest for whole.
             system, chunks = filesystem(f"{array.location}/c")
             rows += system.ls(chunks) if system.exists(chunks) else []

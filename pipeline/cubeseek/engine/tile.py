@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.windows import Window
+from cubeseek.common.windows import Core, Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Tile:
         return self.place.within(self.window)
 
     @property
-    def bounds(self) -> tuple[int, int, int, int]:
+    def bounds(self) -> Core:
         """`core`, as kernels take it."""
         top, bottom, left, right = map(int, self.core)
         return top, bottom, left, right

@@ -112,12 +112,11 @@ def _place_polygons(
             continue
         box = _bounds(placed)
         in_scene = box.overlap(Window.whole(scene.shape))
-        if box.shape[0] * box.shape[1] <= _SMALL_POLYGON_PIXELS and not _holds_a_centre(
-            placed, box
-        ):
-            specks.append(_middle(placed))
-        elif _holds_a_centre(placed, in_scene):
+        is_small = box.shape[0] * box.shape[1] <= _SMALL_POLYGON_PIXELS
+        if _holds_a_centre(placed, in_scene):
             kept.append(placed)
+        elif is_small and not _holds_a_centre(placed, box):
+            specks.append(_middle(placed))
         elif all(in_scene.shape):  # a long, thin one, or one that only passes by
             specks.append(_point_within(placed))
     return kept, scene.pixels_under(np.array(specks).reshape(-1, 2))

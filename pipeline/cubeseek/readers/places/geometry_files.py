@@ -29,8 +29,8 @@ _PRODUCT_WORD = re.compile(
     r"igm|loc|glt|ort|img|dat|raw|bil|bip|bsq|hdr|tiff?|rdn|rad|radiance|rfl|refl|reflectance|corr"
     r"|l[12][abc]?|v\d\w*|sc\d\d|oe|float|f32|data"
 )
-# JPL's names have a different checksum after each product's word.
 _JPL_NAME = re.compile(r"(AV\d|ang|prm)\d{8}t\d{6}", re.IGNORECASE)
+# JPL's names have a different checksum after each product's word.
 _CHECKSUM = re.compile(r"(?<=_(rdn|ort)_)[0-9a-f]{8}_|(?<=_oe_)[0-9a-f]{8}_", re.IGNORECASE)
 _UTM_ZONE = re.compile(r"UTM\W+zone\W+([1-9]|[1-5]\d|60)\W*(north|south|n|s)\b", re.IGNORECASE)
 
