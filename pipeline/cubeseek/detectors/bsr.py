@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,18 +12,33 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.limits import OUTER, SPECTRA
 from cubeseek.detectors.base import Detector, Model, TargetAtoms, unit
 from cubeseek.detectors.options import option
-from cubeseek.detectors.smf import fit_screen, screened
+from cubeseek.detectors.smf import SMF
 from cubeseek.engine.scene import Scene, scene_bands
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.correlations import STRIP
-from cubeseek.kernels.packed_dictionary import pack_dictionary
-from cubeseek.kernels.products import project
+from cubeseek.kernels.packed_dictionary import Dictionary, pack_dictionary
+from cubeseek.kernels.products import filtered, squared_lengths
 from cubeseek.kernels.subspace import subspace_scores
 from cubeseek.kernels.support import supports
 from cubeseek.spectra.library import open_targets
 from cubeseek.spectra.matching import match_targets
 
 SET_ASIDE = 0.02
+
+# Packing takes as long as scoring a few thousand pixels, so a model's tiles share the last one.
+_last_packed: WeakKeyDictionary[Model, Dictionary] = WeakKeyDictionary()
+
+
+def _packed(model: Model, background: Array, target: Array) -> Dictionary:
+    atoms = np.concatenate([background, target])
+    book = _last_packed.get(model)
+    if (
+        book is None
+        or book.background != len(background)
+        or not np.array_equal(book.spectra, atoms)
+    ):
+        _last_packed[model] = book = pack_dictionary(atoms, len(background))
+    return book
 
 
 def _library_atoms(path: str, scene: Scene) -> tuple[Array, list[str]]:
@@ -73,23 +90,25 @@ class BSR(Detector):
 
     @property
     def passes(self) -> int:
-        return 0 if self.background else 2 + (self.seed != 0)
+        return 0 if self.background else 1 + (self.seed != 0)
 
     def fit(self, scene: Scene, targets: TargetAtoms) -> Model:
         if self.background is not None:
             background, notes = _library_atoms(self.background, scene)
             return Model(each=[{"dictionary": background}] * len(targets), notes=notes)
-        screens = fit_screen(scene, targets, SET_ASIDE)
-        return Model(each=[{"dictionary": self._drawn(scene, screen)} for screen in screens])
+        return Model(each=[{"dictionary": atoms} for atoms in self._drawn(scene, targets)])
 
-    def _drawn(self, scene: Scene, screen: dict[str, Array]) -> Array:
+    def _drawn(self, scene: Scene, targets: TargetAtoms) -> list[Array]:
+        """For each target, distinct pixels of the sample that aren't among the most like it."""
+        likeness = partial(filtered, filters=SMF().fit(scene, targets).stacked("filter"))
         size = 4 * self.atoms
         while True:
             pixels = scene.sample(self.seed, size).pixels
-            distinct = {pixel.tobytes(): pixel for pixel in pixels[~screened(pixels, screen)]}
+            distinct = np.array(list({pixel.tobytes(): pixel for pixel in pixels}.values()))
+            kept = ~scene.in_the_top(likeness, SET_ASIDE, distinct)
             # The limit keeps a scene with few distinct pixels from being drawn whole.
-            if len(distinct) >= self.atoms or size >= min(scene.count, 64 * self.atoms):
-                return unit(np.array(list(distinct.values())[: self.atoms]))
+            if kept.sum(axis=1).min() >= self.atoms or size >= min(scene.count, 64 * self.atoms):
+                return [unit(distinct[own][: self.atoms]) for own in kept]
             size *= 4
 
     def support(self, tile: Tile, lengths: Array) -> Array:
@@ -97,12 +116,11 @@ class BSR(Detector):
         return np.ones((*tile.place.shape, 1, 1), bool)
 
     def score(self, tile: Tile, targets: TargetAtoms, model: Model) -> Array:
-        energies = project(tile.pixels, np.empty((0, tile.pixels.shape[2]))).energy
+        energies = squared_lengths(tile.pixels)
         support = self.support(tile, np.sqrt(energies))
         scores = []
         for atoms, own in zip(targets, model.each):
-            background = own["dictionary"]
-            book = pack_dictionary(np.concatenate([background, unit(atoms)]), len(background))
+            book = _packed(model, own["dictionary"], unit(atoms))
             scores.append(
                 subspace_scores(tile.pixels, energies, support, tile.bounds, book, self.sparsity)
             )

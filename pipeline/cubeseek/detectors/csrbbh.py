@@ -16,14 +16,15 @@ from cubeseek.detectors.shortcuts import leading_components
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.bounded import bounded_scores
-from cubeseek.kernels.products import project
+from cubeseek.kernels.products import filtered, squared_lengths
 
 
 def _likeness(pixels: Array, atoms: Array, bounds: Array) -> Array:
     """Each pixel's largest Pearson correlation with an atom of each target."""
     bands = atoms.shape[1]
     centred = unit(atoms - atoms.mean(axis=1, keepdims=True))
-    dots, energy = project(pixels, np.vstack([centred, np.ones(bands)]))
+    dots = filtered(pixels, np.vstack([centred, np.ones(bands)]))
+    energy = squared_lengths(pixels)
     spread = energy - dots[-1] ** 2 / bands
     spread[spread < 1e-14 * energy] = 0
     return ratio(np.maximum.reduceat(dots[:-1], bounds[:-1]), np.sqrt(spread))

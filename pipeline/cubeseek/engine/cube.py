@@ -26,6 +26,7 @@ from cubeseek.kernels.decode import (
 from cubeseek.readers.source import Description, Layer, Source
 
 READ_BYTES = 8 << 20  # Files stored line by line are decoded this much at a time, in cache.
+VALUES_AT_ONCE = 2**15  # that NumPy works on, so that its temporary arrays stay in cache
 SWEEP_BYTES = 24 << 20  # The float32 size of a reduction's windows.
 
 CubeWork = Callable[["Cube", Window], Any]
@@ -69,8 +70,11 @@ class Cube:
     def missing(self, stored: Array) -> Array:
         """Which single values are no-data."""
         with np.errstate(invalid="ignore", over="ignore"):
-            found = (stored == self._nodata) | ~(np.abs(stored.astype(np.float32)) < HUGE)
-        return found | np.isin(stored, SENTINELS) if self.guess else found
+            found: Array = ~(np.abs(stored.astype(np.float32, copy=False)) < HUGE)
+            found |= stored == self._nodata
+        for sentinel in SENTINELS if self.guess else ():
+            found |= stored == np.float32(sentinel)
+        return found
 
     def decode(
         self, stored: Array, window: Window, out: Array | None = None, count_gaps: bool = False
@@ -137,9 +141,13 @@ class Cube:
         stored = self.source.read(window)
         gain, offset = self._scale
         values = np.empty(stored.shape, np.float32)
-        for row, line in enumerate(stored):
+        at_once = max(VALUES_AT_ONCE // max(stored[:1].size, 1), 1)
+        for top in range(0, len(stored), at_once):
+            rows = slice(top, top + at_once)
+            lines = np.ascontiguousarray(stored[rows])
             with np.errstate(over="ignore", invalid="ignore"):
-                values[row] = np.where(self.missing(line), np.nan, line * gain + offset)
+                values[rows] = lines * gain + offset
+            values[rows][self.missing(lines)] = np.nan
         if self.good.any():
             _, status = self.decode(stored, window, count_gaps=self.mask is not None)
             values[np.isin(status, (FLAT, REPEATED, MASKED))] = np.nan

@@ -1,7 +1,8 @@
-"""Exact order statistics of scores that don't fit in memory, in two passes.
+"""Exact order statistics of scores that don't fit in memory.
 
-A float32 is read as an integer that sorts the same way. The first pass counts the upper halves of
-those integers, and the second the lower halves within the bin that holds the wanted rank.
+The score at a rank takes two passes. A float32 is read as an integer that sorts the same way. The
+first pass counts the upper halves of those integers, and the second the lower halves within the bin
+that holds the wanted rank.
 """
 
 from collections.abc import Callable, Sequence
@@ -53,6 +54,25 @@ def _from_top(counts: Counts, rank: int) -> tuple[int, int]:
     reached = np.cumsum(totals)
     index = int(np.searchsorted(reached, rank, side="right"))
     return int(values[index]), rank - int(reached[index] - totals[index])
+
+
+def _count_reaching(maps: Callable[[Any], Array], ascending: Array, item: Any) -> Array:
+    counts = []
+    for scores, levels in zip(maps(item), ascending):
+        known = np.sort(scores[~np.isnan(scores)])
+        counts.append(len(known) - np.searchsorted(known, levels))
+    return np.array(counts)
+
+
+def counts_reaching(sweep: Sweep, maps: Callable[[Any], Array], levels: Array) -> Array:
+    """(map, level): how many of each map's scores are at least each of its levels.
+
+    It takes one pass. `sweep` and `maps` are as for `scores_at_ranks`.
+    """
+    order = np.argsort(levels)  # The search is much quicker in order.
+    ascending = np.take_along_axis(levels, order, axis=1)
+    counts = sweep(partial(_count_reaching, maps, ascending), sum)
+    return np.take_along_axis(counts, np.argsort(order), axis=1)
 
 
 def scores_at_ranks(

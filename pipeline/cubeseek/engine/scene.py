@@ -12,7 +12,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.moments import Moments, merge_moments, moments_of
-from cubeseek.engine.ranks import scores_at_ranks
+from cubeseek.engine.ranks import counts_reaching, scores_at_ranks
 from cubeseek.engine.sample import SAMPLE_SIZE, Sample, draw, merge_samples
 from cubeseek.engine.scratch import Scratch
 from cubeseek.engine.survey import GLINTS, Survey, largest
@@ -121,12 +121,19 @@ class Scene:
     def cutoffs(self, score: Callable[[Tile], Array], share: float) -> Array:
         """For each map of `score(tile)`, the float32 score that the top `share` exceed."""
         rank = int(share * self.count)
-        found = scores_at_ranks(
-            lambda work, combine: self.reduce("ranks", Reduction(work, combine)),
-            partial(_valid_scores, score),  # type: ignore[arg-type]
-            lambda *_: [rank],
-        )
-        return np.concatenate(found)
+        maps: Any = partial(_valid_scores, score)
+        return np.concatenate(scores_at_ranks(self._ranking, maps, lambda *_: [rank]))
+
+    def in_the_top(self, score: Callable[[Array], Array], share: float, pixels: Array) -> Array:
+        """(map, pixel): whether some of the scene's own exceed `cutoffs`, found in one pass less.
+
+        score: from (..., band) to (map, ...).
+        """
+        maps = partial(_valid_scores, lambda tile: score(tile.pixels))
+        return counts_reaching(self._ranking, maps, score(pixels)) <= int(share * self.count)
+
+    def _ranking(self, work: Callable[[Tile], Any], combine: Callable[[list[Any]], Any]) -> Any:
+        return self.reduce("ranks", Reduction(work, combine))
 
 
 def scene_bands(cube: Cube, survey: Survey) -> SceneBands:

@@ -20,9 +20,9 @@ from cubeseek.kernels.deflation import (
     new_deflated,
 )
 from cubeseek.kernels.dense import dot
-from cubeseek.kernels.jit import step, subroutine
+from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.packed_dictionary import BROAD, Dictionary
-from cubeseek.kernels.simd import LANES, aligned, padded, splat, store
+from cubeseek.kernels.simd import LANES, aligned, fma, load, padded, splat, store, store_singles
 
 STRIP = 56  # the fewest columns that are scored per strip
 
@@ -38,8 +38,9 @@ class Correlations(NamedTuple):
     fresh: Deflated  # the row being added
     sources: Array  # by pixel number, its row of `spectra`
     about: Array  # (pixel number, BROAD + 3)
-    dots: Array  # (pixel number, stride), flat
-    rough_dots: Array  # the same in float32, of the details alone
+    patch: Array  # the products in hand
+    dots: Array  # (atom, pixel number), flat, so that a support's lie close together
+    rough_dots: Array  # float32 (pixel number, stride), flat: those of the details alone
     members: Array  # the numbers of the support's pixels
     by_atom: Array  # (atom, lanes), flat: its products with the support's pixels, once gathered
     gathered: Array  # (atom,) bool
@@ -80,7 +81,8 @@ def new_correlations(
         fresh=new_deflated(book.components, span),
         sources=np.zeros(side * span, np.intp),
         about=np.zeros((side * span, BROAD + 3)),
-        dots=aligned(side * span * book.stride),
+        patch=aligned(PATCH_ROWS * SINGLE_COLUMNS),
+        dots=aligned(book.width * side * span),
         rough_dots=aligned(side * span * book.stride, np.float32),
         members=np.zeros(lanes, np.intp),
         by_atom=aligned(book.atoms * lanes),
@@ -105,26 +107,38 @@ def _describe(fresh: Deflated, x: int, about: Array) -> None:
     about[_BLUR] = (ROUNDING * length if is_held else length) ** 2
 
 
+@step
+def _keep_patch(book: Dictionary, table: Correlations, first_pixel: int, first_atom: int) -> None:
+    for i in range(PATCH_ROWS):
+        pixel = first_pixel + i
+        along_first = splat(-table.about[pixel, 0])
+        along_second = splat(-table.about[pixel, 1])
+        for j in range(0, SINGLE_COLUMNS, LANES):
+            atom = first_atom + j
+            detail = load(table.patch, i * SINGLE_COLUMNS + j)
+            detail = fma(along_first, load(book.broad, atom), detail)
+            detail = fma(along_second, load(book.broad, book.stride + atom), detail)
+            store_singles(table.rough_dots, pixel * book.stride + atom, detail * splat(table.scale))
+    for j in range(SINGLE_COLUMNS):
+        to = (first_atom + j) * len(table.sources) + first_pixel
+        for i in range(PATCH_ROWS):
+            table.dots[np.uintp(to + i)] = table.patch[i * SINGLE_COLUMNS + j]
+
+
 @subroutine
 def add_row(book: Dictionary, table: Correlations, source: int, most: int, slot: int) -> None:
     """Up to `most` pixels, from row `source` of the table's spectra."""
     held = min(table.span, most)
     number = slot * table.span
     deflate(table.fresh, table.spectra, source, held)
-    for first in range(0, book.atoms, SINGLE_COLUMNS):
-        for x in range(0, held, PATCH_ROWS):
-            out = (table.dots, (number + x) * book.stride + first, book.stride)
-            multiply_patch(table.fresh, x, book.panels, first, out)
     for x in range(held):
         table.sources[number + x] = source + x
         _describe(table.fresh, x, table.about[number + x])
-        start = (number + x) * book.stride
-        along_first = table.about[number + x, 0]
-        along_second = table.about[number + x, 1]
-        for atom in range(book.atoms):
-            detail = table.dots[np.uintp(start + atom)] - along_first * book.broad[np.uintp(atom)]
-            detail -= along_second * book.broad[np.uintp(book.stride + atom)]
-            table.rough_dots[np.uintp(start + atom)] = detail * table.scale
+    patch = (table.patch, intp(0), intp(SINGLE_COLUMNS))
+    for first in range(0, book.atoms, SINGLE_COLUMNS):
+        for x in range(0, held, PATCH_ROWS):
+            multiply_patch(table.fresh, x, book.panels, first, patch)
+            _keep_patch(book, table, number + x, first)
 
 
 @step
@@ -153,7 +167,7 @@ def gather(book: Dictionary, table: Correlations, support: Support, atom: int) -
             _multiply_exactly(table, book.spectra[atom], support.members, start)
         else:
             for m in range(support.members):
-                at = table.members[m] * book.stride + atom
+                at = atom * len(table.sources) + table.members[m]
                 table.by_atom[np.uintp(start + m)] = table.dots[np.uintp(at)]
     return start
 

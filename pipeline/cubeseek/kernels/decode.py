@@ -51,12 +51,13 @@ def _all_equal(values: Array, others: Array, stride: int) -> bool:
 
 
 @step
-def _status(raw: Array, scaled: Array, nodata: float, guess: bool, padding: Array) -> int:
+def _status(raw: Array, scaled: Array, marks: Array, guess: bool, padding: Array) -> int:
+    """marks: the no-data value, `HUGE` and the `SENTINELS`, in the type of `raw`."""
     missing = sentinel = False
     for b in range(len(raw)):
         value = raw[b]
-        missing |= (value == nodata) | (not abs(value) < HUGE)
-        sentinel |= (value == SENTINELS[0]) | (value == SENTINELS[1])
+        missing |= (value == marks[0]) | (not abs(value) < marks[1])
+        sentinel |= (value == marks[2]) | (value == marks[3])
     if missing:
         return NO_DATA
     if guess and sentinel:
@@ -74,7 +75,7 @@ def _decode(
     bands: Array,
     gain: Array,
     offset: Array,
-    nodata: float,
+    marks: Array,
     guess: bool,
     padding: Array,
     raw: Array,
@@ -92,7 +93,7 @@ def _decode(
                 values = raw[p * size : p * size + len(bands)]
                 for b in range(len(out)):
                     out[b] = values[b] * gain[b] + offset[b]
-                status[y, left + p] = state = _status(values, out, nodata, guess, padding)
+                status[y, left + p] = state = _status(values, out, marks, guess, padding)
                 if state != VALID:
                     for b in range(len(out)):
                         out[b] = 0.0
@@ -119,5 +120,6 @@ def decode(
         stored = stored.astype(np.float64)  # numba has no half or long floats.
     # To numba a broadcast array is read-only and of no set layout, so one version serves all.
     stored = np.broadcast_to(stored, (2, *stored.shape))
-    raw = aligned(BATCH * padded(len(bands)))
-    _decode(stored, bands, gain, offset, nodata, guess, padding, raw, pixels, status)
+    raw = aligned(BATCH * padded(len(bands)), np.result_type(stored.dtype, np.float32).type)
+    marks = np.array([nodata, HUGE, *SENTINELS], raw.dtype)
+    _decode(stored, bands, gain, offset, marks, guess, padding, raw, pixels, status)

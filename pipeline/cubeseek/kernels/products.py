@@ -149,6 +149,19 @@ def filtered(pixels: Array, filters: Array) -> Array:
 
 
 @kernel
+def _square(spectra: Array, out: Array) -> None:
+    for pixel in range(len(spectra)):
+        out[pixel] = dot(spectra[pixel], spectra[pixel])
+
+
+def squared_lengths(pixels: Array) -> Array:
+    """`project`'s energy alone, to rounding."""
+    out = np.empty(pixels.shape[:-1])
+    _square(pixels.reshape(-1, pixels.shape[-1]), out.reshape(-1))
+    return out
+
+
+@kernel
 def _scatter(spectra: Array, chosen: Array, origin: Array, batch: Array, sums: Array) -> None:
     """batch: (band // PATCH_COLUMNS, pixel, band), flat. sums: (band, band), flat."""
     bands = spectra.shape[1]

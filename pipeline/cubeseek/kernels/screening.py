@@ -37,6 +37,7 @@ SPREAD = 0.25  # about the most by which an atom leans along the weakest directi
 
 
 class Screen(NamedTuple):
+    starts: Array  # where the members' rows start in `rough_dots`
     rows: Array  # where the rows of the fitted atoms and the broad components start in `rough_rows`
     weights: Array  # float32 (row, lanes), flat: by how much each adds to a member's correlations
     strength: Array  # float32, by atom: its squared correlations with the residual, summed
@@ -46,6 +47,7 @@ class Screen(NamedTuple):
 
 def new_screen(book: Dictionary, lanes: int, sparsity: int) -> Screen:
     return Screen(
+        starts=np.zeros(lanes, np.intp),
         rows=np.zeros(sparsity + BROAD, np.intp),
         weights=aligned((sparsity + BROAD) * lanes, np.float32),
         strength=aligned(book.width, np.float32),
@@ -60,6 +62,8 @@ def _set_rows(
 ) -> float:
     """Return the length of what the fit leaves along the broad components."""
     lanes = table.lanes
+    for m in range(members):
+        screen.starts[m] = table.members[m] * book.stride
     for k in range(fitted):
         screen.rows[k] = fit.atoms[k] * book.stride
         for at in range(k * lanes, k * lanes + members):
@@ -79,7 +83,7 @@ def _set_rows(
 
 @step
 def _screen_one(book: Dictionary, table: Correlations, screen: Screen, m: int, rows: int) -> None:
-    start = table.members[m] * book.stride
+    start = screen.starts[m]
     for i in range(0, book.width, SINGLES):
         left = load_wide(table.rough_dots, start + i)
         for k in range(rows):
@@ -89,17 +93,16 @@ def _screen_one(book: Dictionary, table: Correlations, screen: Screen, m: int, r
 
 
 @step
-def _screen_four(book: Dictionary, table: Correlations, screen: Screen, m: int, rows: int) -> None:
+def _screen_six(book: Dictionary, table: Correlations, screen: Screen, m: int, rows: int) -> None:
     """Members from `m`, which share each load of the Gram matrix."""
-    first = table.members[m] * book.stride
-    second = table.members[m + 1] * book.stride
-    third = table.members[m + 2] * book.stride
-    fourth = table.members[m + 3] * book.stride
+    starts = screen.starts
     for i in range(0, book.width, 2 * LANES):
-        a = load(table.rough_dots, first + i)
-        b = load(table.rough_dots, second + i)
-        c = load(table.rough_dots, third + i)
-        d = load(table.rough_dots, fourth + i)
+        a = load(table.rough_dots, starts[np.uintp(m)] + i)
+        b = load(table.rough_dots, starts[np.uintp(m + 1)] + i)
+        c = load(table.rough_dots, starts[np.uintp(m + 2)] + i)
+        d = load(table.rough_dots, starts[np.uintp(m + 3)] + i)
+        e = load(table.rough_dots, starts[np.uintp(m + 4)] + i)
+        f = load(table.rough_dots, starts[np.uintp(m + 5)] + i)
         for k in range(rows):
             overlaps = load(book.rough_rows, screen.rows[k] + i)
             at = k * table.lanes + m
@@ -107,8 +110,10 @@ def _screen_four(book: Dictionary, table: Correlations, screen: Screen, m: int, 
             b = fma(splat(screen.weights[np.uintp(at + 1)]), overlaps, b)
             c = fma(splat(screen.weights[np.uintp(at + 2)]), overlaps, c)
             d = fma(splat(screen.weights[np.uintp(at + 3)]), overlaps, d)
-        total = fma(a, a, fma(b, b, load(screen.strength, i)))
-        store(screen.strength, i, fma(c, c, fma(d, d, total)))
+            e = fma(splat(screen.weights[np.uintp(at + 4)]), overlaps, e)
+            f = fma(splat(screen.weights[np.uintp(at + 5)]), overlaps, f)
+        total = fma(a, a, fma(b, b, fma(c, c, load(screen.strength, i))))
+        store(screen.strength, i, fma(d, d, fma(e, e, f * f)) + total)
 
 
 @subroutine
@@ -120,9 +125,9 @@ def _screen(
     broad = _set_rows(book, table, screen, members, fit, fitted)
     for i in range(book.width):
         screen.strength[i] = 0
-    for m in range(0, members - 3, 4):
-        _screen_four(book, table, screen, m, fitted + BROAD)
-    for m in range(members // 4 * 4, members):
+    for m in range(0, members - 5, 6):
+        _screen_six(book, table, screen, m, fitted + BROAD)
+    for m in range(members // 6 * 6, members):
         _screen_one(book, table, screen, m, fitted + BROAD)
     for i in range(book.atoms, book.width):
         screen.strength[i] = LEFT_OUT

@@ -21,6 +21,7 @@ from cubeseek.kernels.jit import intrinsic
 
 LANES = 8
 WIDE = 32
+CACHE_LINE = 64  # bytes
 
 
 class _VectorType(types.Type):
@@ -53,8 +54,8 @@ def padded(count: int, multiple: int = LANES) -> int:
 def aligned(count: int, dtype: type = np.float64) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = np.dtype(dtype).itemsize
-    memory: Array = np.zeros(count + 64 // size, dtype)
-    start = -memory.ctypes.data % 64 // size
+    memory: Array = np.zeros(count + CACHE_LINE // size, dtype)
+    start = -memory.ctypes.data % CACHE_LINE // size
     return memory[start : start + count]
 
 
@@ -126,6 +127,18 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place = _address(context, builder, signature, arguments, value.in_llvm)
         builder.store(arguments[2], place, align=4)
+
+    return types.void(array, types.intp, value), emit
+
+
+@intrinsic
+def store_singles(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """A vector of float64 into a float32 array."""
+    singles = ir.VectorType(ir.FloatType(), LANES)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = _address(context, builder, signature, arguments, singles)
+        builder.store(builder.fptrunc(arguments[2], singles), place, align=4)
 
     return types.void(array, types.intp, value), emit
 

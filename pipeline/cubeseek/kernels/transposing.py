@@ -7,35 +7,33 @@ from numba.core import cgutils, types
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, intrinsic, step
-from cubeseek.kernels.simd import LANES
-
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+from cubeseek.kernels.simd import CACHE_LINE, LANES, ir_prefetch
 
 
-def _as_doubles(builder: Any, vector: Any, kind: Any) -> Any:
+def _as_floats(builder: Any, vector: Any, kind: Any, floats: Any) -> Any:
     if kind in types.integer_domain:
-        return (builder.sitofp if kind.signed else builder.uitofp)(vector, _DOUBLES)
-    return vector if kind == types.float64 else builder.fpext(vector, _DOUBLES)
+        return (builder.sitofp if kind.signed else builder.uitofp)(vector, floats)
+    return vector if vector.type == floats else builder.fpext(vector, floats)
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Three rounds of interleaving each row with the one half way down."""
-    halves = [
-        ir.Constant(
-            ir.VectorType(ir.IntType(32), LANES),
-            [first + lane // 2 + lane % 2 * LANES for lane in range(LANES)],
-        )
-        for first in (0, LANES // 2)
-    ]
-    for _ in range(3):
-        pairs = zip(rows[: LANES // 2], rows[LANES // 2 :])
-        rows = [builder.shuffle_vector(*pair, half) for pair in pairs for half in halves]
+    """Swap the far corners of squares that are two, then four, then eight wide."""
+    for width in (1, 2, 4):
+        low = [lane + LANES - width if lane & width else lane for lane in range(LANES)]
+        masks = [
+            ir.Constant(ir.VectorType(ir.IntType(32), LANES), [lane + shift for lane in low])
+            for shift in (0, width)
+        ]
+        rows = [
+            builder.shuffle_vector(rows[row & ~width], rows[row | width], masks[bool(row & width)])
+            for row in range(LANES)
+        ]
     return rows
 
 
 @intrinsic
 def transpose_square(_: Any, source: Any, starts: Any, to: Any) -> Any:
-    """Eight runs of eight numbers of any type become eight rows of float64.
+    """Eight runs of eight numbers of any type become eight rows of floats that are no narrower.
 
     source: an array, of any layout. starts: where each run begins, in bytes from its first item.
     to: (flat array, first index, row stride).
@@ -44,19 +42,19 @@ def transpose_square(_: Any, source: Any, starts: Any, to: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(source)(context, builder, arguments[0]).data
         run = ir.VectorType(data.type.pointee, LANES).as_pointer()
-        rows = [
-            _as_doubles(
-                builder,
-                builder.load(cgutils.pointer_add(builder, data, at, run), align=1),
-                source.dtype,
-            )
-            for at in cgutils.unpack_tuple(builder, arguments[1])
-        ]
         array, start, stride = cgutils.unpack_tuple(builder, arguments[2])
         out = builder.gep(context.make_array(to[0])(context, builder, array).data, [start])
+        floats = ir.VectorType(out.type.pointee, LANES)
+        rows = []
+        for at in cgutils.unpack_tuple(builder, arguments[1]):
+            values = builder.load(cgutils.pointer_add(builder, data, at, run), align=1)
+            rows.append(_as_floats(builder, values, source.dtype, floats))
+            # A cube's bands are more streams than the processor follows by itself.
+            following = builder.add(at, at.type(CACHE_LINE))
+            ir_prefetch(builder, cgutils.pointer_add(builder, data, following))
         for index, row in enumerate(_transposed(builder, rows)):
             place = builder.gep(out, [builder.mul(stride, stride.type(index))])
-            builder.store(row, builder.bitcast(place, _DOUBLES.as_pointer()), align=8)
+            builder.store(row, builder.bitcast(place, floats.as_pointer()), align=4)
 
     return types.void(source, starts, to), emit
 

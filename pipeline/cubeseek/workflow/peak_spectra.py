@@ -79,9 +79,9 @@ def _ground(values: Array, row: int, column: int) -> Array:
     if not len(ring):
         return np.full(values.shape[2], np.nan, np.float32)
     # NaN sorts last. NumPy's own nanmedian is many times slower on arrays of this shape.
-    ordered = np.sort(ring, axis=0)
-    known = np.count_nonzero(~np.isnan(ordered), axis=0)
-    return ordered[known // 2, np.arange(ring.shape[1])]
+    ordered = np.sort(np.ascontiguousarray(ring.T))
+    known = np.count_nonzero(~np.isnan(ordered), axis=1)
+    return ordered[np.arange(len(ordered)), known // 2]
 
 
 def _read_group(groups: Mapping[Window, Array], cube: Cube, place: Window) -> PixelSpectra:
