@@ -116,7 +116,7 @@ def _screen_six(book: Dictionary, table: Correlations, screen: Screen, m: int, r
         store(screen.strength, i, fma(d, d, fma(e, e, f * f)) + total)
 
 
-@subroutine
+@step
 def _screen(
     book: Dictionary, table: Correlations, screen: Screen, support: Support, fit: Fit, fitted: int
 ) -> float:

@@ -12,7 +12,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.kernels.block import COLUMNS, ROWS
 from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.narrow_solve import solve_narrow
-from cubeseek.kernels.simd import LANES, aligned, padded, splat, store
+from cubeseek.kernels.simd import LANES, aligned, padded, prefetch, splat, store
 from cubeseek.kernels.table import Table, pixel_row
 from cubeseek.kernels.triangle import Triangle, at, backward, factorise, forward
 
@@ -106,8 +106,11 @@ def _gather_shared(rings: Rings, table: Table, column: int, penalty: float) -> N
     rows = rings.sizes[1]
     for i in range(rows):
         row = pixel_row(table, column, rings.places[i])
+        following = pixel_row(table, column, rings.places[min(i + 2, rows - 1)])
         shift = rings.shifts[i]
         for left in range(i // COLUMNS * COLUMNS, rows, COLUMNS):
+            for j in range(left, left + COLUMNS, LANES // 2):  # Rows lie far apart in memory.
+                prefetch(table.dots, following + rings.places[j])
             to = at(matrix, i, left)
             for j in range(COLUMNS):
                 atom = np.uintp(left + j)
