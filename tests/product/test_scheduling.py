@@ -19,7 +19,7 @@ import cubeseek
 from cube_files import write_envi
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import map_reduce, map_reduce_light
+from cubeseek.engine.graph import map_reduce
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.progress import tell, warn
 from cubeseek.engine.scheduling import side_by_side
@@ -38,9 +38,11 @@ def test_bundled_windows_are_combined_in_the_same_tree():
         return dask.get(graph, key)
 
     with dask.config.set(scheduler=counting, num_workers=16):
-        plain, bundled = (run("x", str, windows, tuple) for run in (map_reduce, map_reduce_light))
+        plain, bundled = (map_reduce("x", str, windows, tuple, brief=b) for b in (False, True))
+        flat = map_reduce("x", str, windows, list, flat=True)
     assert plain == bundled
     assert tasks[1] < tasks[0] / 3
+    assert flat == list(map(str, windows))
 
 
 def test_any_thread_may_limit_blas_and_any_may_lift_the_limit():

@@ -6,12 +6,14 @@ None of this depends on the targets, so it is done once for all of them.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cubeseek.background.mismatch import inverse_root
 from cubeseek.common.arrays import Array
 from cubeseek.common.quiet import ignoring
+from cubeseek.engine.graph import at_once
 
 CLUSTERS = 32
 COMPONENTS = 24  # Beyond these, real ground varies less than the mismatch does.
@@ -75,7 +77,8 @@ def find_populations(sample: Array, mismatch: Array) -> Populations:
     points = centred @ (whitener @ components)
     # Half whitened: brightness doesn't take all the clusters, and neither does noise.
     labels = _cluster(points / (1 + variances[-COMPONENTS:].clip(0)) ** 0.25)
-    found = (_set_apart(sample, points, labels == label) for label in np.unique(labels))
+    clusters = (labels == label for label in np.unique(labels))
+    found = at_once(*(partial(_set_apart, sample, points, inside) for inside in clusters))
     members = [population for population in found if population is not None]
     return Populations(members, whitener, components)
 
@@ -99,15 +102,18 @@ def _set_apart(sample: Array, points: Array, inside: Array) -> Population | None
         return None
     centre = points[inside].mean(axis=0)
     rest = ~inside
+    origin, covariance = _tolerant_moments(points[rest])
     for _ in range(ROUNDS):
-        origin, covariance = _tolerant_moments(points[rest])
         weights = np.linalg.solve(covariance, centre - origin)
         reach = weights @ (centre - origin)
         along = (points @ weights - origin @ weights) / max(reach, 1e-300)
+        earlier = rest
         rest = (along < ALIKE) & ~inside
         if rest.sum() < SMALLEST:
             return None
-    _, covariance = _tolerant_moments(points[rest])
+        if np.array_equal(rest, earlier):
+            break
+        origin, covariance = _tolerant_moments(points[rest])
     return Population(
         mean=sample[inside].mean(axis=0),
         alike=~rest,
@@ -119,6 +125,6 @@ def _set_apart(sample: Array, points: Array, inside: Array) -> Population | None
 
 def _tolerant_moments(points: Array) -> tuple[Array, Array]:
     """Their mean, and their covariance with the mismatch's, which here is the identity."""
-    mean = points.mean(axis=0)
+    mean = np.ones(len(points)) @ points / len(points)  # NumPy's own is slow along this axis.
     centred = points - mean
-    return mean, GROUND_WEIGHT * centred.T @ centred / len(points) + np.eye(len(mean))
+    return mean, GROUND_WEIGHT * (centred.T @ centred) / len(points) + np.eye(len(mean))

@@ -12,7 +12,7 @@ from cubeseek.detectors.base import Model, Separating, TargetAtoms, ratio, unit
 from cubeseek.detectors.dmbdl_solver import CHUNK, HALO, Split, new_planes, planes
 from cubeseek.detectors.options import option
 from cubeseek.engine.sample import SAMPLE_SIZE
-from cubeseek.engine.scene import Reduction, Scene
+from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.dictionary import learn_dictionary
 from cubeseek.kernels.products import project
@@ -87,7 +87,7 @@ class DMBDL(Separating):
         ]
         write = partial(_write_features, outputs, self.atoms, float(model.shared["peak"]))
         chunked = list(Window.whole(scene.shape).split(CHUNK, CHUNK))
-        scene.reduce(f"{self.label} features", Reduction(write, lambda _: None), windows=chunked)
+        scene.visit(f"{self.label} features", write, chunked)
         each = []
         scratch = []
         for (features, atoms), own in zip(outputs, model.each):

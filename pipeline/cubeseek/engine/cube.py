@@ -11,7 +11,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.array_sources import DaskSource, FetchedSource
 from cubeseek.engine.gaps import BRIDGED, GAPPED, bridge, find_gaps, is_valid
-from cubeseek.engine.graph import Feed, map_reduce, map_reduce_light
+from cubeseek.engine.graph import Feed, map_reduce
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.decode import (
     FLAT,
@@ -170,12 +170,17 @@ class Cube:
         combine: Callable[[list[Any]], Any],
         windows: Sequence[Window] | None = None,
         halo: int = 0,
+        *,
+        flat: bool = False,
+        brief: bool = False,
     ) -> Any:
-        """One pass, in which `work(cube, place)` may read `place` and its halo."""
+        """One pass, in which `work(cube, place)` may read `place` and its halo.
+
+        `flat` and `brief` are as for `map_reduce`. Work on the windows of `sweep` counts as brief.
+        """
         task, feed = self.as_task(work, halo)
-        if windows is None and feed is None:
-            return map_reduce_light(label, task, self.sweep(halo), combine)
-        return map_reduce(label, task, windows or self.sweep(halo), combine, feed)
+        places = windows or self.sweep(halo)
+        return map_reduce(label, task, places, combine, feed, flat=flat, brief=brief or not windows)
 
     def sweep_shape(self, halo: int = 0) -> tuple[int, int]:
         """The windows of a reduction: whole blocks of the source, and no larger than need be."""

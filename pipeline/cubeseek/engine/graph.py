@@ -1,5 +1,6 @@
 """Work on many windows as a dask graph: one task each, and a tree that combines their results."""
 
+import operator
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
@@ -11,11 +12,12 @@ from dask.callbacks import Callback
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from cubeseek.common.windows import Window
-from cubeseek.engine.progress import current_bar
+from cubeseek.engine.progress import current_bar, showing
 from cubeseek.engine.scheduling import MANY_THREADS, compute, current_client, thread_count
 from cubeseek.engine.threads import one_blas_thread
 
 FAN_IN = 4
+FLAT_FAN_IN = 512
 
 Graph = dict[Any, Any]
 
@@ -76,44 +78,49 @@ def _showing_progress(label: str, name: str, steps: int) -> Iterator[str | None]
             client.unsubscribe_topic(name)
 
 
-def map_reduce(
-    label: str,
-    work: Callable[..., Any],
-    windows: Sequence[Window],
-    combine: Callable[[list[Any]], Any],
-    feed: Feed | None = None,
-) -> Any:
-    """Run `work(window)` on the current scheduler, and combine neighbouring results in order."""
-    name = unique_name(label)
-    with _showing_progress(label, name, len(windows)) as topic:
-        graph = window_tasks(name, work, {(i,): w for i, w in enumerate(windows)}, feed, topic)
-        keys: list[Any] = [(name, i) for i in range(len(windows))]
-        # Where nothing is reduced, a tree would only send every item once for each level.
-        fan_in = len(keys) if combine is concatenated else FAN_IN
-        while len(keys) > 1:
-            groups = [keys[i : i + fan_in] for i in range(0, len(keys), fan_in)]
-            keys = [(f"combine_{name}", len(groups), i) for i in range(len(groups))]
-            for key, group in zip(keys, groups):
-                graph[key] = Task(key, combine, List(*map(TaskRef, group)))
-        return compute(graph, keys[0])
+def _in_groups(items: Sequence[Any], size: int) -> list[Any]:
+    return [tuple(items[first : first + size]) for first in range(0, len(items), size)]
 
 
 def _in_turn(work: Callable[..., Any], combine: Callable[[list[Any]], Any], windows: Any) -> Any:
     return combine([work(window) for window in windows])
 
 
-def map_reduce_light(
-    label: str, work: Callable[..., Any], windows: Sequence[Any], combine: Callable[..., Any]
+def map_reduce(
+    label: str,
+    work: Callable[..., Any],
+    windows: Sequence[Any],
+    combine: Callable[[list[Any]], Any],
+    feed: Feed | None = None,
+    *,
+    flat: bool = False,
+    brief: bool = False,
 ) -> Any:
-    """For work so short that a large cluster's scheduler would lag behind it.
+    """Run `work(window)` on the current scheduler, and combine neighbouring results in order.
 
-    There, each task takes one twig of the tree, so the sums come out the same.
+    flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
+    that are small, or are only joined, and whose grouping changes nothing.
+    brief: the work is so short that a large cluster's scheduler would lag behind it. There, each
+    task takes one twig of the tree, so the sums come out the same.
     """
-    threads = thread_count()
-    if threads < MANY_THREADS or len(windows) < FAN_IN * FAN_IN * threads:
-        return map_reduce(label, work, windows, combine)
-    twigs: list[Any] = [tuple(windows[i : i + FAN_IN]) for i in range(0, len(windows), FAN_IN)]
-    return map_reduce(label, partial(_in_turn, work, combine), twigs, combine)
+    if brief and feed is None and MANY_THREADS <= thread_count() <= len(windows) // FAN_IN**2:
+        work = partial(_in_turn, work, combine)
+        windows = _in_groups(windows, FAN_IN)
+    name = unique_name(label)
+    with _showing_progress(label, name, len(windows)) as topic:
+        graph = window_tasks(name, work, {(i,): w for i, w in enumerate(windows)}, feed, topic)
+        keys: list[Any] = [(name, i) for i in range(len(windows))]
+        while len(keys) > 1:
+            groups = _in_groups(keys, FLAT_FAN_IN if flat else FAN_IN)
+            keys = [(f"combine_{name}", len(groups), i) for i in range(len(groups))]
+            for key, group in zip(keys, groups):
+                graph[key] = Task(key, combine, List(*map(TaskRef, group)))
+        return compute(graph, keys[0])
+
+
+def map_joined(label: str, work: Callable[[Any], list[Any]], windows: Sequence[Any]) -> list[Any]:
+    """Every window's items, in order."""
+    return list(map_reduce(label, work, windows, concatenated, flat=True))
 
 
 def map_locally(label: str, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -131,6 +138,16 @@ def map_locally(label: str, work: Callable[[Any], Any], items: Sequence[Any]) ->
         return list(dask.threaded.get(graph, list(graph), chunksize=1))
 
 
+def at_once(*calls: Callable[[], Any]) -> list[Any]:
+    """Their results, from this machine's threads: a cluster waits while the client works."""
+    with showing(None):
+        return map_locally("call", operator.call, calls)
+
+
 def concatenated(parts: list[list[Any]]) -> list[Any]:
     """The `combine` that keeps every window's items."""
     return [item for part in parts for item in part]
+
+
+def nothing(_: list[Any]) -> None:
+    """The `combine` for work that writes its own results."""

@@ -95,6 +95,12 @@ def _task_bytes(cube: Cube, tile: int, halo: int, working_bytes: Callable[[int],
     return max(need(tile, tile, halo), need(*cube.sweep_shape(), 0) + sums)
 
 
+def _leaves_cores_idle(cube: Cube, tile: int, tasks: int) -> bool:
+    """And so much that a smaller tile, with its larger share of halo, would be quicker."""
+    tiles_a_task = 12 if tasks >= MANY_THREADS and tile > 128 else 3
+    return tasks > 1 and tile > 64 and _count(cube, tile) < tiles_a_task * tasks
+
+
 def _tile_choices(cube: Cube, asked: int | None, tasks: int, maps: int) -> list[int]:
     if asked:
         return [int(asked)]
@@ -102,10 +108,7 @@ def _tile_choices(cube: Cube, asked: int | None, tasks: int, maps: int) -> list[
     # A file that is stored in squares is best scored in those.
     own = [rows] if rows == columns and 64 <= rows <= 512 else []
     choices = [tile for tile in TILES if not own or tile < own[0]]
-    # A small scene in large tiles would leave cores idle.
-    while tasks > 1 and choices[0] > 64 and _count(cube, choices[0]) < 3 * tasks:
-        choices.pop(0)
-    while tasks >= MANY_THREADS and choices[0] > 128 and _count(cube, choices[0]) < 12 * tasks:
+    while _leaves_cores_idle(cube, choices[0], tasks):
         choices.pop(0)
     # Many targets get smaller tiles, so that a run's memory doesn't grow with them.
     return [tile for tile in own + choices if 4 * maps * tile**2 <= MAPS_BYTES or tile <= 32]

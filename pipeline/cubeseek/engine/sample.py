@@ -41,4 +41,12 @@ def draw(tile: Tile, *, seed: int, size: int, share: float) -> Sample:
 
 def merge_samples(parts: list[Sample], size: int) -> Sample:
     kept = np.argsort(np.concatenate([part.hashes for part in parts]))[:size]
-    return Sample(*(np.concatenate(field)[kept] for field in zip(*parts)))
+    # Copied part by part, since all the parts end to end would be three samples more to hold.
+    pixels = np.empty((len(kept), parts[0].pixels.shape[1]), parts[0].pixels.dtype)
+    places = np.full(sum(len(part.hashes) for part in parts), -1)
+    places[kept] = np.arange(len(kept))
+    ends = np.cumsum([len(part.hashes) for part in parts])
+    for part, own in zip(parts, np.split(places, ends)):
+        pixels[own[own >= 0]] = part.pixels[own >= 0]
+    others = zip(*(part[1:] for part in parts))
+    return Sample(pixels, *(np.concatenate(field)[kept] for field in others))

@@ -11,6 +11,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
+from cubeseek.engine.graph import nothing
 from cubeseek.engine.moments import Moments, merge_moments, moments_of
 from cubeseek.engine.ranks import counts_reaching, scores_at_ranks
 from cubeseek.engine.sample import SAMPLE_SIZE, Sample, draw, merge_samples
@@ -76,6 +77,11 @@ class Scene:
         """One pass over the cube."""
         work = partial(_on_tile, self.bands, halo, reduction.per_tile)
         return reduction.finish(self.cube.reduce(label, work, reduction.combine, windows, halo))
+
+    def visit(self, label: str, write: Callable[[Tile], None], windows: Sequence[Window]) -> None:
+        """One pass of brief work that stores its own results."""
+        work = partial(_on_tile, self.bands, 0, write)
+        self.cube.reduce(label, work, nothing, windows, flat=True, brief=True)
 
     def _once(self, key: Any, label: str, reduction: Reduction) -> Any:
         if key not in self._known:

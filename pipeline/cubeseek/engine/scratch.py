@@ -11,7 +11,7 @@ import numpy as np
 
 from cubeseek.common.locations import filesystem, is_url, remove
 from cubeseek.engine.cluster import require_shared_folder
-from cubeseek.engine.graph import map_reduce_light
+from cubeseek.engine.graph import map_reduce, nothing
 from cubeseek.engine.progress import showing
 from cubeseek.engine.scheduling import MANY_THREADS, thread_count
 from cubeseek.store.arrays import StoredArray
@@ -48,17 +48,23 @@ class Scratch:
         return array
 
 
+def _remove_all(locations: Sequence[str]) -> None:
+    for location in locations:
+        remove(location)
+
+
 def discard(arrays: Sequence[StoredArray]) -> None:
     """Delete scratch arrays. On a disk that takes seconds, so a large cluster shares the work."""
     rows: list[str] = []
     local = [array for array in arrays if not is_url(array.location)]
-    if local and thread_count() >= MANY_THREADS:
+    if local and (threads := thread_count()) >= MANY_THREADS:
         for array in local:
             remove(f"{array.location}/zarr.json")  # First, so that none takes the rest for whole.
             system, chunks = filesystem(f"{array.location}/c")
             rows += system.ls(chunks) if system.exists(chunks) else []
     if rows:
+        shares = [rows[first::threads] for first in range(min(threads, len(rows)))]
         with showing(None):
-            map_reduce_light("discard", remove, rows, lambda _: None)
+            map_reduce("discard", _remove_all, shares, nothing, flat=True)
     for array in arrays:
         array.delete()

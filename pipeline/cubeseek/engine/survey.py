@@ -82,7 +82,7 @@ def survey(cube: Cube, with_moments: bool) -> tuple[Cube, Survey]:
     """The moments are most of the cost, so a run that needs none may leave them out."""
     work = partial(survey_window, with_moments)
     merge = partial(merge_surveys, cube.shape[0] * cube.shape[1])
-    return confirmed(cube, cube.reduce("survey", work, merge))
+    return confirmed(cube, cube.reduce("survey", work, merge, flat=not with_moments))
 
 
 def confirmed(cube: Cube, found: Survey) -> tuple[Cube, Survey]:

@@ -1,12 +1,14 @@
 """Learning from the scene's sample how to name its pixels."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from cubeseek.background.mismatch import mismatch_covariance
 from cubeseek.background.populations import MOST_LEFT_OUT, Populations, find_populations
 from cubeseek.common.arrays import Array
+from cubeseek.engine.graph import at_once
 from cubeseek.naming.channels import Channels
 from cubeseek.naming.contenders import Contender, Field, Role, decoys_for, merge_the_alike
 from cubeseek.naming.gallery import green_plants
@@ -42,9 +44,14 @@ def _background(sample: Array, wavelength: Array, populations: Populations, atom
             left_out |= population.alike
     ground = sample[~left_out]
     usual = ground
+    kept = np.ones(len(ground), bool)
     for _ in range(TRIMMINGS):
         lengths = np.linalg.norm(_view_against(usual, wavelength).whiten(ground), axis=1)
-        usual = ground[lengths <= OUTLYING * np.median(lengths)]
+        earlier = kept
+        kept = lengths <= OUTLYING * np.median(lengths)
+        if np.array_equal(kept, earlier):
+            break
+        usual = ground[kept]
     return np.asarray(usual)
 
 
@@ -103,6 +110,8 @@ def fit_namer(
 
     contenders = merge_the_alike(contenders, view)
     field = Field([*contenders, *decoys_for(contenders, nm, view)])
-    contrast = calibrate(view, field, nm, ground, least_fill=0.1, prior=1)
-    features = _feature_judge(field, nm, pixels)
+    contrast, features = at_once(
+        partial(calibrate, view, field, nm, ground, least_fill=0.1, prior=1),
+        partial(_feature_judge, field, nm, pixels),
+    )
     return Namer(channels, contrast, features, _in_the_ground(features, populations, nm)), ground

@@ -12,7 +12,7 @@ from affine import Affine
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import concatenated, map_reduce
+from cubeseek.engine.graph import concatenated, map_joined, map_reduce
 from cubeseek.naming.chance import Chance, Tally, add_tallies, tally
 from cubeseek.naming.contenders import Field, Role
 from cubeseek.naming.judge import NOBODY
@@ -153,7 +153,7 @@ def map_hits(
     )
     return NamedHits(
         listed=patches[listed],
-        outlines=_outlines(map_reduce("map", work, windows, concatenated), len(listed)),
+        outlines=_outlines(map_joined("map", work, windows), len(listed)),
         doubtful=_doubtful(patches[order[len(listed) :]]),
         surest=_surest(patches[order], len(field.contenders)),
         mapped=mapped,

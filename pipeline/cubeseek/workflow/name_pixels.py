@@ -80,5 +80,5 @@ def name_pixels(
     among_good = np.flatnonzero(bands[cube.good])
     naming = _Naming(namer, among_good, picture_bands(cube), (planes, maps.picture), resumed)
     places = list(Window.whole(cube.shape).split(tile, tile))
-    report_reuse(cube.reduce("name", naming, sum, places, HALO), len(places))
+    report_reuse(cube.reduce("name", naming, sum, places, HALO, flat=True), len(places))
     return NamedPixels(planes)

@@ -125,4 +125,4 @@ def read_spectra(cube: Cube, places: Array) -> PixelSpectra:
         bottom, right = (own.max(axis=0) + 1).tolist()
         groups[Window(top, bottom, left, right)] = own
     read = partial(_read_group, groups)
-    return cube.reduce("spectra", read, PixelSpectra.joined, list(groups), REACH)
+    return cube.reduce("spectra", read, PixelSpectra.joined, list(groups), REACH, flat=True)

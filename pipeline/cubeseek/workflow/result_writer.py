@@ -7,7 +7,7 @@ from typing import Any
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import Feed, concatenated, map_reduce
+from cubeseek.engine.graph import Feed, map_joined, map_reduce
 from cubeseek.store.arrays import DamagedStoreError
 from cubeseek.store.result_store import Result
 from cubeseek.workflow.output import report_reuse
@@ -66,13 +66,13 @@ def write_result(
     highest = partial(highest_peaks, peaks_per_map(len(result.methods) * len(result.targets)))
     peaks: list[Array] = []
     if resumed:
-        finished = dict(map_reduce("check", partial(_if_finished, result), places, concatenated))
+        finished = dict(map_joined("check", partial(_if_finished, result), places))
         places = [place for place in places if place not in finished]
         peaks += finished.values()
         report_reuse(tiles_in(maps.places) - tiles_in(places), tiles_in(maps.places))
     if places:
         write = partial(_write_place, result, maps.compute)
-        peaks.append(map_reduce("score", write, places, highest, maps.feed))
+        peaks.append(map_reduce("score", write, places, highest, maps.feed, flat=True))
     if separate:
         write_separated(separate, result.location, zarr_format)
     if records:

@@ -9,6 +9,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.windows import Window
 from cubeseek.detectors.base import Detector, Separating
 from cubeseek.engine.cube import Cube
+from cubeseek.engine.graph import nothing
 from cubeseek.store.arrays import StoredArray, write_group
 from cubeseek.store.georeference import grid_coordinates
 from cubeseek.store.layout import variable_attributes, write_coordinates
@@ -61,7 +62,7 @@ def write_separated(run: Run, store: str, zarr_format: int) -> None:
             )
         work = partial(_write_tile, scorer, folder)
         windows = list(Window.whole(cube.shape).split(CHUNK, CHUNK))
-        cube.reduce("separate", work, lambda _: None, windows)
+        cube.reduce("separate", work, nothing, windows, flat=True)
         write_coordinates(folder, coordinates, zarr_format)
         write_group(folder, {}, zarr_format)
     write_group(f"{store}/separated", {}, zarr_format)

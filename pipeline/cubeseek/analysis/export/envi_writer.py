@@ -12,7 +12,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.grid import Grid
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import map_reduce
+from cubeseek.engine.graph import map_reduce, nothing
 from cubeseek.engine.progress import warn
 
 SUFFIXES = (".hdr", ".img", ".bil", ".dat")
@@ -98,4 +98,4 @@ def write_envi(
     """`read` gives a window's values as (y, x, band)."""
     with open(paths[0], "wb"), open(paths[1], "w", encoding="utf-8") as file:
         file.write(header)
-    map_reduce("write", partial(_write_window, paths[0], width, read), windows, lambda _: None)
+    map_reduce("write", partial(_write_window, paths[0], width, read), windows, nothing, flat=True)

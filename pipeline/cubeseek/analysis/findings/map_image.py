@@ -16,6 +16,7 @@ from cubeseek.store.materials_store import NO_DATA, NOTHING, MaterialMaps
 
 # The columns of GDAL's raster attribute table: name, type (0 integer, 2 text) and usage.
 TABLE_FIELDS = (("Value", 0, 5), ("Material", 2, 2), ("Red", 0, 6), ("Green", 0, 7), ("Blue", 0, 8))
+THREADS = "2"  # that GDAL takes for the overviews, which are most of the time
 
 
 def write_legend(names: Sequence[str], path: str) -> None:
@@ -63,10 +64,12 @@ def write_map_image(maps: MaterialMaps, names: Sequence[str], path: str) -> None
     dtype = "uint8" if len(names) < 256 else "uint16"
     profile = {"count": 1, "dtype": dtype, "nodata": NOTHING}
     # Overviews by the commonest value skip no-data, so a hit of one pixel stays in them.
-    with cloud_optimized(path, shape, grid, profile, resampling="mode") as file:
+    with cloud_optimized(
+        path, shape, grid, profile, resampling="mode", num_threads=THREADS
+    ) as file:
         file.descriptions = ["material"]
         file.update_tags(1, **{f"CLASS_{value}": name for value, name in enumerate(names, 1)})
         colours = {value: (*colour_of(value), 255) for value in range(1, len(names) + 1)}
         file.write_colormap(1, {NOTHING: (0, 0, 0, 0), **colours})
-        for window in Window.whole(shape).split(BLOCK, BLOCK):
+        for window in Window.whole(shape).split(2 * BLOCK, 2 * BLOCK):
             file.write(placed(window).astype(dtype), 1, window=rasterio_window(window))

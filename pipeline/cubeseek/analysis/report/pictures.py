@@ -14,7 +14,7 @@ from PIL import Image
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import concatenated, map_reduce
+from cubeseek.engine.graph import map_joined
 from cubeseek.engine.progress import showing
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.result_store import Result
@@ -77,7 +77,7 @@ def _shrunk(maps: Maps, read: Callable[[Window], Array], factor: int, largest: b
     """(plane, y, x), NaN where there is nothing. With `largest`, a one-pixel hit stays."""
     with showing(None):
         work = partial(_shrink, read, factor, largest)
-        parts = map_reduce("shrink", work, maps.sweep(), concatenated)
+        parts = map_joined("shrink", work, maps.sweep())
     shape = [math.ceil(side / factor) for side in maps.shape]
     small = np.full((len(parts[0][1]), *shape), np.nan, np.float32)
     for window, values in parts:
@@ -141,7 +141,7 @@ def _chip_sheet(maps: Maps, stretch: Array, places: Array) -> Sheet:
             ]
     with showing(None):
         work = partial(_cut_chips, maps, stretch, squares)
-        chips = map_reduce("chips", work, list(squares), concatenated)
+        chips = map_joined("chips", work, list(squares))
     across = math.ceil(math.sqrt(len(chips)))
     sheet = np.zeros((math.ceil(len(chips) / across) * CHIP, across * CHIP, 4), np.uint8)
     rectangles = []

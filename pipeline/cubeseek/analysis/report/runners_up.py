@@ -14,7 +14,7 @@ from cubeseek.analysis.report.content import fair_share
 from cubeseek.analysis.report.page_data import DETAILED
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import concatenated, map_reduce
+from cubeseek.engine.graph import map_joined
 from cubeseek.store.result_store import CHUNK_TARGETS
 
 
@@ -55,7 +55,7 @@ def with_runners_up(found: LineHits) -> HitList:
             window = Window(down * tile, (down + 1) * tile, across * tile, (across + 1) * tile)
             by_tile[window.grown(0, scores.result.shape)] = part
         work = partial(_runners_up_in, scores, by_tile)
-        named.update(map_reduce("runners-up", work, list(by_tile), concatenated))
+        named.update(map_joined("runners-up", work, list(by_tile)))
     if not named:
         return hits
     return replace(hits, table=hits.table.assign(runner_up=pd.Series(named, dtype=object)))

@@ -16,7 +16,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.windows import Window
 from cubeseek.engine.array_sources import NumpySource
-from cubeseek.engine.graph import concatenated, map_reduce
+from cubeseek.engine.graph import map_joined
 from cubeseek.engine.progress import showing, tell
 from cubeseek.engine.scene import Reduction, Scene
 from cubeseek.engine.scratch import Scratch
@@ -74,11 +74,8 @@ class _Trial:
         )
         scorer = replace(self.scorer, models=[model])
         strips = Window.whole(cube.shape).split(128, 10**9)
-        parts = map_reduce(
-            "implants",
-            lambda at: [scorer(cube.tile(at, detector.halo))[0]],
-            list(strips),
-            concatenated,
+        parts = map_joined(
+            "implants", lambda at: [scorer(cube.tile(at, detector.halo))[0]], list(strips)
         )
         for array in model.scratch:
             array.delete()
