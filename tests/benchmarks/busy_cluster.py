@@ -40,6 +40,7 @@ class Node(NamedTuple):
     needs: frozenset
     seconds: float | None  # None for data that comes with the graph
     size: int
+    reads: bool  # whether the scheduler is told that it reads its own data
 
 
 class Stage(NamedTuple):
@@ -67,7 +68,8 @@ class Recorder:
             result = task(dict(zip(task.dependencies, values)))
             seconds = time.perf_counter() - start
             size = len(cloudpickle.dumps(result))
-            nodes[name] = Node(task.dependencies, seconds if isinstance(task, Task) else None, size)
+            spent = seconds if isinstance(task, Task) else None
+            nodes[name] = Node(task.dependencies, spent, size, task.data_producer)
             return result
 
         wrapped = {
@@ -100,12 +102,13 @@ def _sleeping_graph(stage):
         return (f"{key[0]}{mark}", *key[1:]) if isinstance(key, tuple) else f"{key}{mark}"
 
     graph = {}
-    for key, (needs, seconds, size) in stage.nodes.items():
+    for key, (needs, seconds, size, reads) in stage.nodes.items():
         name = renamed(key)
         if seconds is None:
             graph[name] = DataNode(name, bytes(size))
         else:
-            graph[name] = Task(name, _sleep, seconds, size, *(TaskRef(renamed(n)) for n in needs))
+            given = (TaskRef(renamed(need)) for need in needs)
+            graph[name] = Task(name, _sleep, seconds, size, *given, _data_producer=reads)
     return graph, renamed(stage.key)
 
 

@@ -12,7 +12,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client
+from distributed import Client, get_worker
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cubeseek
@@ -98,6 +98,24 @@ def test_a_campaign_on_a_cluster_gives_each_line_its_own_scores(cluster, tmp_pat
     for values, result in zip(cubes.values(), table["result"][1:]):
         expected = cubeseek.detect(values, target, "ace")["ace"]
         np.testing.assert_allclose(xr.open_zarr(result)["ace"], expected, atol=1e-6)
+
+
+def test_a_few_tasks_are_spread_over_the_workers(cluster):
+    with Client(cluster):
+        used = map_reduce("where", lambda _: get_worker().address, [Window(0, 1, 0, 1)] * 2, set)
+    assert len(used) == 2
+
+
+def test_a_later_lines_short_pass_goes_before_an_earlier_lines_long_one(cluster):
+    ended = []
+
+    def line(tasks):
+        map_reduce("wait", lambda _: time.sleep(0.1), [Window(0, 1, 0, 1)] * tasks, len)
+        ended.append(tasks)
+
+    with Client(cluster), side_by_side([partial(line, 40), partial(line, 6)], 2) as both:
+        list(both)
+    assert ended == [6, 40]
 
 
 def test_an_interruption_stops_every_line(cluster):

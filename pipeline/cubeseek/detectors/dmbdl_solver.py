@@ -202,7 +202,8 @@ class Split:
         seams = []
         for _ in range(rounds):
             saved = Saved._make(new_planes(scratch, self.shape, count, chunk) for count in counts)
-            report = map_reduce(label, partial(self.solve_block, earlier, saved), blocks, _merge)
+            solve = partial(self.solve_block, earlier, saved)
+            report = map_reduce(label, solve, blocks, _merge, flat=True)
             discard(earlier or ())
             earlier = saved
             objectives.append(report.objective)

@@ -50,13 +50,18 @@ def window_tasks(
     feed: Feed | None = None,
     topic: str | None = None,
 ) -> Graph:
-    """Tasks `(name, *index)`. `work` is one node, so a cluster is sent it once."""
+    """Tasks `(name, *index)`. `work` is one node, so a cluster is sent it once.
+
+    They are marked as dask marks its own reading tasks. Otherwise a cluster may heap them all on
+    the worker that holds that node.
+    """
     shared = f"work_{name}"
     graph: Graph = {**(feed.graph if feed else {}), shared: DataNode(shared, work)}
     for index, window in windows.items():
         fed = (feed.task(window),) if feed else ()
         key = (name, *index)
-        graph[key] = Task(key, call, TaskRef(shared), topic, DataNode(None, window), *fed)
+        arguments = (TaskRef(shared), topic, DataNode(None, window), *fed)
+        graph[key] = Task(key, call, *arguments, _data_producer=feed is None)
     return graph
 
 
@@ -99,9 +104,9 @@ def map_reduce(
     """Run `work(window)` on the current scheduler, and combine neighbouring results in order.
 
     flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
-    that are small, or are only joined, and whose grouping changes nothing.
+    that are small, or are only joined.
     brief: the work is so short that a large cluster's scheduler would lag behind it. There, each
-    task takes one twig of the tree, so the sums come out the same.
+    task takes one twig of the tree, so that sums come out the same, unless the tree is flat.
     """
     if brief and feed is None and MANY_THREADS <= thread_count() <= len(windows) // FAN_IN**2:
         work = partial(_in_turn, work, combine)

@@ -20,8 +20,15 @@ Result = TypeVar("Result")
 
 
 class _Turn(NamedTuple):
-    priority: int
+    place: float  # among the runs, from 0 up to 1
     stopped: threading.Event
+
+    def priority(self, tasks: int) -> float:
+        """A graph of half the size goes first, and among like sizes, that of the earlier run.
+
+        So a run reaches its work on the client while another's long pass still fills the cluster.
+        """
+        return -(tasks.bit_length() + self.place)
 
 
 _turn: ContextVar[_Turn | None] = ContextVar("turn", default=None)
@@ -55,7 +62,7 @@ def compute(graph: Mapping[Any, Any], key: Any) -> Any:
         return _scheduler()(graph, key, chunksize=1)
     if turn is None:
         return client.get(graph, key)
-    future = client.get(graph, key, sync=False, priority=turn.priority)
+    future = client.get(graph, key, sync=False, priority=turn.priority(len(graph)))
     while not future.done() and not turn.stopped.is_set():
         with suppress(TimeoutError):
             future.exception(timeout=PATIENCE)
@@ -69,13 +76,13 @@ def compute(graph: Mapping[Any, Any], key: Any) -> Any:
 def side_by_side(runs: Sequence[Callable[[], Result]], at_once: int) -> Iterator[Iterator[Result]]:
     """Gives their results, in order. Leaving the block stops those that are unfinished.
 
-    Each run has a thread here, which mostly waits for its graphs. On the cluster an earlier run's
-    tasks go first, and the later ones fill the gaps between its stages.
+    Each run has a thread here, which mostly waits for its graphs. Each fills the gaps between the
+    others' stages.
     """
     stopped = threading.Event()
 
     def take_turn(index: int) -> Result:
-        _turn.set(_Turn(-index, stopped))
+        _turn.set(_Turn(index / len(runs), stopped))
         return runs[index]()
 
     threads = ThreadPoolExecutor(at_once)

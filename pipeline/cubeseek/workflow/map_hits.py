@@ -11,6 +11,7 @@ import shapely
 from affine import Affine
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import concatenated, map_joined, map_reduce
 from cubeseek.naming.chance import Chance, Tally, add_tallies, tally
@@ -76,8 +77,12 @@ def _map_window(
         confidence=np.minimum(verdicts.confidence * shares[rank], MOST_SURE),
         fill=np.where(invalid, np.nan, verdicts.fill * (rank > 0)),
     )
+    if not rank.any():
+        return []
     corner = Affine.translation(window.left, window.top)
-    shapes = rasterio.features.shapes(rank, rank > 0, transform=corner) if rank.any() else ()
+    # rasterio silences this warning itself, but not safely among threads.
+    with ignoring(rasterio.errors.NotGeoreferencedWarning):
+        shapes = list(rasterio.features.shapes(rank, rank > 0, transform=corner))
     return [(int(value), shapely.geometry.shape(shape)) for shape, value in shapes]
 
 
@@ -126,7 +131,7 @@ def map_hits(
     """Those of at least `confidence` are listed, mapped and outlined."""
     windows = maps.sweep()
     in_window = partial(_pieces, named, field.roles)
-    pieces, counted = map_reduce("hits", in_window, windows, _gathered)
+    pieces, counted = map_reduce("hits", in_window, windows, _gathered, flat=True)
     patches, wholes = join_pieces(pieces)
     chance = Chance(field.roles, counted)
     shares = _allow_for_chance(patches, chance)

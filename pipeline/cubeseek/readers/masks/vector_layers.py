@@ -8,6 +8,7 @@ from affine import Affine
 from cubeseek.common.arrays import Array
 from cubeseek.common.grid import wrapped
 from cubeseek.common.placing import WGS84, Footprint, reproject
+from cubeseek.common.quiet import ignoring
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.windows import Window
 from cubeseek.readers.checks import sized
@@ -190,6 +191,7 @@ def _contains(polygon: Polygon, points: Array) -> Array:
 def _rasterise(polygons: list[Polygon], window: Window) -> Array:
     if not polygons or not all(window.shape):
         return np.zeros(window.shape, bool)
+    from rasterio.errors import NotGeoreferencedWarning
     from rasterio.features import rasterize
 
     shapes = [
@@ -198,7 +200,8 @@ def _rasterise(polygons: list[Polygon], window: Window) -> Array:
     ]
     # Rows count upwards here, since rasterio takes an identity transform for a missing one.
     transform = Affine(1, 0, window.left, 0, -1, -window.top)
-    return rasterize(shapes, window.shape, transform=transform, dtype="uint8").view(bool)
+    with ignoring(NotGeoreferencedWarning):  # rasterio's own filter isn't safe among threads.
+        return rasterize(shapes, window.shape, transform=transform, dtype="uint8").view(bool)
 
 
 def _closed(ring: Array) -> Array:
