@@ -15,9 +15,10 @@ import cubeseek
 from cube_files import write_envi
 from scenes import mixed_scene
 
-CUBE, TARGET, _ = mixed_scene(96, 128)
+CUBE, TARGET, _ = mixed_scene(64, 96)
 METHODS = ["msd:outer=5,inner=1,rank=3", "dmbdl:steps=500"]
 OPTIONS = ["-t", "t.csv", "-m", METHODS[0], "-m", METHODS[1], "--tile", "16"]
+TILES = 24
 CUBESEEK = [sys.executable, "-m", "cubeseek"]
 DETECT = [*CUBESEEK, "detect", "scene.hdr", *OPTIONS]
 
@@ -74,4 +75,4 @@ def chunks_of(array):
 
 
 def wait_for_tiles(process, store="out.zarr"):
-    wait_until(lambda: len(chunks_of(f"{store}.partial/store/msd")) >= 8, process)
+    wait_until(lambda: len(chunks_of(f"{store}.partial/store/msd")) >= 6, process)

@@ -175,12 +175,15 @@ def dmbdl():
 
 
 def slrmd():
+    """The alternation is stopped after 100 rounds, still short of our objective."""
     cube, target = scene()
     tau = 3 * np.sqrt(PIXELS / 8000)
     found = []
     own, model = ours(f"slrmd:tau={tau},lam=0.3")
     given = (cube.reshape(PIXELS, -1) / np.float64(model["peak"]), target / model["peak"], tau, 0.3)
-    other = seconds(lambda: found.extend(decompositions.slrmd_alternation(*given))) / PIXELS
+    other = (
+        seconds(lambda: found.extend(decompositions.slrmd_alternation(*given, rounds=100))) / PIXELS
+    )
     note = f" (our objective is {model['objective'] / found[0]:.4f} of its)"
     report("slrmd", own, "the paper's alternation in NumPy", other, note)
 
@@ -197,14 +200,8 @@ def rpca():
     report("rpca", own, "alternation in NumPy", other, note)
 
 
-def auto():
-    report("auto", ours("auto")[0], "our `csrbbh`", ours("csrbbh")[0])
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     heading("Method", "µs a pixel", "Peer", "Its µs a pixel", "Speed-up")
     with dask.config.set(scheduler="synchronous"), threadpool_limits(1):
-        run_chosen(
-            srbbh, csrbbh, hss, svmck, adaptive_supports, local_ace, dmbdl, slrmd, rpca, auto
-        )
+        run_chosen(srbbh, csrbbh, hss, svmck, adaptive_supports, local_ace, dmbdl, slrmd, rpca)

@@ -58,9 +58,8 @@ def _compare(name, usages, lines):
 
 def ten_times_the_length():
     heading("Run", "MB, short", "MB, long", "Ratio", "µs a pixel, short", "Long", "Ratio")
-    with scratch(gigabytes=12) as folder:
-        _lengths(folder, 256, ["srbbh", "slrmd"])
-        lines = _lengths(folder, 128, ["dmbdl", "ace"])
+    with scratch(gigabytes=5) as folder:
+        lines = _lengths(folder, 128, ["srbbh", "slrmd", "dmbdl", "ace"])
         commands = {
             "evaluate": lambda line: ("--truth", line.truth),
             "objects": lambda line: ("-o", folder / "hits.geojson", "--overwrite"),
@@ -84,8 +83,8 @@ def small_budget():
 
 def two_workers():
     """Beside what this machine gives two runs that share nothing."""
-    with scratch(gigabytes=5) as folder:
-        line = simulated_line(folder, 4096)
+    with scratch(gigabytes=8) as folder:
+        line = simulated_line(folder, 6144)
         simulated_line(folder, 256).detect(methods=["srbbh"])  # to compile
 
         def seconds(workers, name="only"):

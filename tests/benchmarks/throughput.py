@@ -5,12 +5,10 @@ import io
 import subprocess
 import sys
 import tarfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-import cubeseek
 from benchmarks.measuring import (
     CUBESEEK,
     heading,
@@ -23,11 +21,6 @@ from benchmarks.measuring import (
 )
 from cubeseek.detectors.registry import METHODS
 from cubeseek.engine.threads import one_blas_thread
-from cubeseek.kernels import table
-from cubeseek.kernels.deflation import COMPONENTS
-from cubeseek.kernels.jit import kernel
-from cubeseek.kernels.pursuit import pursuit_scores
-from cubeseek.kernels.table_rows import advance
 
 SENSOR = 60_000  # AVIRIS-NG's pixels a second
 ROWS = 2000  # 2 GB
@@ -66,25 +59,6 @@ def against_spectral_python():
     row("Ratio", f"{theirs.seconds / ours.seconds:.1f}×", f"{theirs.memory / ours.memory:.1f}×")
 
 
-def _one_tile():
-    pixels = np.ascontiguousarray(cubeseek.open_cube(LINE.scene)[:272, :272].values)
-    return pixels, np.ones((272, 272), bool), (8, 264, 8, 264), pixels[:1, 0].astype(np.float64)
-
-
-def _components(pixels):
-    sample = pixels[::8, ::8].reshape(-1, pixels.shape[2]).astype(np.float64)
-    return np.linalg.svd(sample, full_matrices=False).Vh[:COMPONENTS]
-
-
-def against_the_bare_kernel():
-    given = (*_one_tile(), np.array([0, 1]))
-    options = {"outer": 17, "inner": 7, "sparsity": 10, "components": _components(given[0])}
-    bare = 256**2 / seconds(lambda: pursuit_scores(*given, **options), 4)
-    whole = LINE.pixels / best(lambda: LINE.detect(methods=["srbbh"])).seconds
-    heading("`srbbh`'s kernel, pixels a second", "File to result, two cores", "Share of twice it")
-    row(f"{bare:,.0f}", f"{whole:,.0f}", f"{whole / 2 / bare:.0%}")
-
-
 def ten_targets():
     wavelength, spectrum = np.loadtxt(LINE.target, delimiter=",", skiprows=1).T
     others = [spectrum * (1 + 0.2 * np.cos(wavelength / (90 + 40 * i))) for i in range(9)]
@@ -99,11 +73,8 @@ def ten_targets():
         row(f"`{method}`", f"{one:.1f}", f"{many:.1f}", f"{many / one:.2f}×")
 
 
-@kernel
-def _fill_table(dots, pixels, usable, core):
-    for left in range(core[2], core[3], table.STRIP):
-        for y in range(core[0], core[1]):
-            advance(dots, pixels, usable, core, y, left)
+def _pace(rate):
+    return f"{float(f'{rate:.2g}'):,.0f}", f"{rate / SENSOR:.2f}×"
 
 
 def _matrix_product_rate():
@@ -113,32 +84,16 @@ def _matrix_product_rate():
         return 2 * 2000**3 / seconds(lambda: square @ other, 4)
 
 
-def dot_products():
-    pixels, usable, core, atoms = _one_tile()
-    needed = 256**2 * (33 * 33 + 1) // 2 * 2 * 425  # each pair less than 17 apart, once
-    peak = _matrix_product_rate()
-    heading("Dot products that are needed", "GFLOP/s", f"Share of BLAS's {peak / 1e9:.0f}")
-    for name, components in (("In float64", None), ("Deflated", _components(pixels))):
-        dots = table.new_table(17, 7, atoms, components=components)
-        ours = needed / seconds(partial(_fill_table, dots, pixels, usable, core), 4)
-        row(name, f"{ours / 1e9:.0f}", f"{ours / peak:.0%}")
-
-
-def every_method():
-    """The slow ones get a shorter line, so that each takes about a minute at most.
-
-    If the command line names any methods, only those are timed.
-    """
-    short = simulated_line(LINE.scene.parent, 256)
-    local = "ace:outer=21,inner=7,name=local"
-    every = [*METHODS, "srbbh:target_sparsity=12,name=unequal", local]
-    methods = [method for method in every if method in sys.argv] or every
-    heading("Method", "Pixels a second", "Against the sensor's 60,000")
-    for method in methods:
-        line = short if method in ("cscr", local) else LINE
-        short.detect(methods=[method])  # to compile
-        rate = line.pixels / line.detect(methods=[method]).seconds
-        row(f"`{method}`", f"{float(f'{rate:.2g}'):,.0f}", f"{rate / SENSOR:.2f}×")
+def other_methods():
+    """Those that `against_the_release` leaves out, or any that the command line names."""
+    small = simulated_line(LINE.scene.parent, 256)  # large enough to compile the shortcuts too
+    every = [*METHODS, "srbbh:target_sparsity=12"]
+    named = [method for method in every if method in sys.argv]
+    heading("Method", "Pixels a second", "Against the sensor")
+    for method in named or [method for method in every if method not in OPERATIONS]:
+        small.detect(methods=[method])
+        rate = LINE.pixels / LINE.detect(methods=[method]).seconds
+        row(f"`{method}`", *_pace(rate))
 
 
 def against_the_release():
@@ -152,12 +107,11 @@ def against_the_release():
         files.extractall(folder, filter="data")
     compileall.compile_dir(folder / "pipeline", quiet=1)
     release = ("env", f"PYTHONPATH={folder / 'pipeline'}", *CUBESEEK)
-    medium, short = (simulated_line(folder, *size) for size in ((768, 600), (192, 256)))
     lines = dict.fromkeys(("ace", "srbbh", "csrbbh"), LINE)
-    lines |= dict.fromkeys(("bsr", "awsr", "anhsr"), medium)
-    lines |= dict.fromkeys(("cscr", "ace:outer=21,inner=7"), short)
+    lines |= dict.fromkeys(("bsr", "awsr", "anhsr"), simulated_line(folder, 768))
+    lines |= dict.fromkeys(("cscr", "ace:outer=21,inner=7"), simulated_line(folder, 384, 256))
     peak = 2 * _matrix_product_rate()
-    heading("Method", "Pixels a second", "The first release's", "Speed-up", "Share of BLAS's rate")
+    heading("Method", "Pixels a second", "Against the sensor", "Against 0.1.0", "Share of BLAS")
     for method in [method for method in lines if method in sys.argv] or lines:
         turns = [
             [line.detect(methods=[method], command=one).seconds for one in (CUBESEEK, release)]
@@ -165,9 +119,7 @@ def against_the_release():
         ]
         ours, theirs = lines[method].pixels / np.min(turns, axis=0)
         share = ours * OPERATIONS[method] / peak
-        row(
-            f"`{method}`", f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.2f}×", f"{share:.0%}"
-        )
+        row(f"`{method}`", *_pace(ours), f"{ours / theirs:.2f}×", f"{share:.0%}")
 
 
 def start_up():
@@ -180,10 +132,8 @@ if __name__ == "__main__":
         LINE = simulated_line(folder, ROWS)
         run_chosen(
             against_spectral_python,
-            against_the_bare_kernel,
             ten_targets,
-            dot_products,
-            every_method,
+            other_methods,
             against_the_release,
             start_up,
         )

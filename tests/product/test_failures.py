@@ -18,6 +18,7 @@ from processes import (
     DETECT,
     OPTIONS,
     TARGET,
+    TILES,
     assert_undisturbed,
     chunks_of,
     finish,
@@ -59,7 +60,7 @@ def test_a_stopped_run_carries_on_without_redoing_its_work(how, earlier, command
     stage = Path("out.zarr.partial/stages/dmbdl.0")
     done = {path.parts[-3:]: path.stat().st_mtime_ns for path in chunks_of(first.parents[3])}
     assert stage.exists()
-    reused = int(re.search(r"Resumed: (\d+) of 48", finish(*RUN).stderr)[1])
+    reused = int(re.search(rf"Resumed: (\d+) of {TILES}", finish(*RUN).stderr)[1])
     kept = [Path("out.zarr/msd/c", *name).stat().st_mtime_ns == time for name, time in done.items()]
     assert sum(kept) == reused >= len(done) - os.cpu_count()
     assert_undisturbed("out.zarr")

@@ -153,7 +153,7 @@ def test_files_do_not_multiply_with_the_targets(command):
     "result",
     [
         "cubeseek.detect('scene.hdr', 't.csv', METHOD, tile=16)",
-        "cubeseek.detect('scene.hdr', 't.csv', METHOD, tile=16).isel(y=slice(0, 90))",
+        "cubeseek.detect('scene.hdr', 't.csv', METHOD, tile=16).isel(y=slice(0, 58))",
         "cubeseek.detect(cubeseek.open_cube('scene.hdr').values, 't.csv', METHOD, tile=16)",
     ],
     ids=["file", "slice", "array"],
@@ -172,9 +172,9 @@ def test_a_killed_save_keeps_its_finished_tiles(command, caplog, result):
     names = {}
     with caplog.at_level(logging.INFO, "cubeseek"):
         exec(program, names)
-    reused = int(re.search(r"Resumed: (\d+) of 48", caplog.text)[1])
+    reused = int(re.search(rf"Resumed: (\d+) of {processes.TILES}", caplog.text)[1])
     kept = [Path("out.zarr/msd/c", *at).stat().st_mtime_ns == time for at, time in written.items()]
-    assert 48 > sum(kept) == reused >= len(written) - os.cpu_count()
+    assert processes.TILES > sum(kept) == reused >= len(written) - os.cpu_count()
     xr.testing.assert_equal(cubeseek.open_result("out.zarr"), names["result"])
 
 
