@@ -25,6 +25,15 @@ def cluster():
 
 
 @pytest.fixture
+def single_threaded_blas():
+    """For twins that call BLAS in a loop. Its threads would only wait for cores that are taken."""
+    from cubeseek.engine.threads import one_blas_thread
+
+    with one_blas_thread():
+        yield
+
+
+@pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     """Runs `cubeseek` in this process, in an empty folder."""
     from cubeseek.cli.main import main

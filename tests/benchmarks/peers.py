@@ -181,9 +181,8 @@ def slrmd():
     found = []
     own, model = ours(f"slrmd:tau={tau},lam=0.3")
     given = (cube.reshape(PIXELS, -1) / np.float64(model["peak"]), target / model["peak"], tau, 0.3)
-    other = (
-        seconds(lambda: found.extend(decompositions.slrmd_alternation(*given, rounds=100))) / PIXELS
-    )
+    alternation = partial(decompositions.slrmd_alternation, *given, rounds=100)
+    other = seconds(lambda: found.extend(alternation())) / PIXELS
     note = f" (our objective is {model['objective'] / found[0]:.4f} of its)"
     report("slrmd", own, "the paper's alternation in NumPy", other, note)
 

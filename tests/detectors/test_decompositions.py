@@ -12,6 +12,8 @@ from scenes import auc, hydice, mixed_scene, model_of, scores_of, with_holes
 from twins import decompositions as papers
 from twins.rings import unit, valid_pixels
 
+pytestmark = pytest.mark.usefixtures("single_threaded_blas")
+
 SMALL = mixed_scene(30, 34, 40)
 LONG = mixed_scene(150, 160, 24)  # more pixels than the sample holds
 

@@ -14,6 +14,8 @@ from cubeseek.kernels.support import supports as neighbours
 from scenes import hydice, mixed_scene, model_of, scores_of, with_copies, with_holes
 from twins import decompositions, machines, rings, statistical, supports
 
+pytestmark = pytest.mark.usefixtures("single_threaded_blas")
+
 
 @pytest.fixture(params=["made", "hydice", "sandiego"], scope="module")
 def scene(request):
@@ -166,6 +168,17 @@ def test_adaptive_supports(scene, method):
     result = cubeseek.detect(cube, target, f"{method}:atoms=150", tile=16)
     expected = supports.scores(method, cube, model_of(result)["dictionary"], target)
     assert_agrees(result[method].values[0], expected)
+
+
+def test_a_dictionary_has_every_distinct_pixel_but_the_most_like_the_target(scene):
+    cube, target = scene
+    valid = rings.valid_pixels(cube)
+    likeness = scores_of(cube, target, "smf")[0][valid]
+    cutoff = np.sort(likeness)[::-1][int(0.02 * valid.sum())]
+    expected = rings.unit(np.unique(cube[valid][likeness <= cutoff], axis=0).astype(np.float64))
+    drawn = model_of(cubeseek.detect(cube, target, f"bsr:atoms={valid.size}"))["dictionary"]
+    assert drawn.shape == expected.shape
+    np.testing.assert_allclose(np.sort(drawn, axis=0), np.sort(expected, axis=0), atol=1e-12)
 
 
 @pytest.mark.parametrize("gain", [1e-25, 1.0, 1e25])

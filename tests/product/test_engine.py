@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 
 import cubeseek
 from cube_files import write_envi
-from cubeseek.engine.ranks import scores_at_ranks
+from cubeseek.engine.ranks import counts_reaching, scores_at_ranks
 from cubeseek.engine.sample import position_hash
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.scratch import Scratch
@@ -33,6 +33,9 @@ def test_ranks_are_those_of_a_sort(values, parts):
 
     (found,) = scores_at_ranks(sweep, lambda part: [part], lambda _, count: range(count + 1))
     np.testing.assert_array_equal(found, [*np.sort(values[~np.isnan(values)])[::-1], -np.inf])
+    levels = np.append(values[~np.isnan(values)], 0)
+    (counts,) = counts_reaching(sweep, lambda part: [part], levels[None])
+    np.testing.assert_array_equal(counts, np.sum(values >= levels[:, None], axis=1))
 
 
 @pytest.mark.parametrize("window_bytes", [3000, 50_000, 10**8])
