@@ -13,7 +13,7 @@ import numpy as np
 from cubeseek.background.mismatch import inverse_root
 from cubeseek.common.arrays import Array
 from cubeseek.common.quiet import ignoring
-from cubeseek.engine.graph import at_once
+from cubeseek.engine.graph import call_locally
 
 CLUSTERS = 32
 COMPONENTS = 24  # Beyond these, real ground varies less than the mismatch does.
@@ -78,7 +78,7 @@ def find_populations(sample: Array, mismatch: Array) -> Populations:
     # Half whitened: brightness doesn't take all the clusters, and neither does noise.
     labels = _cluster(points / (1 + variances[-COMPONENTS:].clip(0)) ** 0.25)
     clusters = (labels == label for label in np.unique(labels))
-    found = at_once(*(partial(_set_apart, sample, points, inside) for inside in clusters))
+    found = call_locally(*(partial(_set_apart, sample, points, inside) for inside in clusters))
     members = [population for population in found if population is not None]
     return Populations(members, whitener, components)
 

@@ -24,6 +24,7 @@ from cubeseek.spectra.library import open_targets
 from cubeseek.spectra.matching import match_targets
 
 SET_ASIDE = 0.02
+MOST_KEPT = 1500  # atoms, or about 35 MB, since the memory plan doesn't count what is kept
 
 # Packing takes as long as scoring a few thousand pixels, so a model's tiles share the last one.
 _last_packed: WeakKeyDictionary[Model, Dictionary] = WeakKeyDictionary()
@@ -32,12 +33,11 @@ _last_packed: WeakKeyDictionary[Model, Dictionary] = WeakKeyDictionary()
 def _packed(model: Model, background: Array, target: Array) -> Dictionary:
     atoms = np.concatenate([background, target])
     book = _last_packed.get(model)
-    if (
-        book is None
-        or book.background != len(background)
-        or not np.array_equal(book.spectra, atoms)
-    ):
-        _last_packed[model] = book = pack_dictionary(atoms, len(background))
+    if book and book.background == len(background) and np.array_equal(book.spectra, atoms):
+        return book
+    book = pack_dictionary(atoms, len(background))
+    if len(atoms) <= MOST_KEPT:
+        _last_packed[model] = book
     return book
 
 

@@ -143,8 +143,8 @@ def map_locally(label: str, work: Callable[[Any], Any], items: Sequence[Any]) ->
         return list(dask.threaded.get(graph, list(graph), chunksize=1))
 
 
-def at_once(*calls: Callable[[], Any]) -> list[Any]:
-    """Their results, from this machine's threads: a cluster waits while the client works."""
+def call_locally(*calls: Callable[[], Any]) -> list[Any]:
+    """Side by side on this machine's threads, since a whole cluster waits for the client."""
     with showing(None):
         return map_locally("call", operator.call, calls)
 

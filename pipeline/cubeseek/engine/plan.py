@@ -96,7 +96,7 @@ def _task_bytes(cube: Cube, tile: int, halo: int, working_bytes: Callable[[int],
 
 
 def _leaves_cores_idle(cube: Cube, tile: int, tasks: int) -> bool:
-    """And so much that a smaller tile, with its larger share of halo, would be quicker."""
+    """Whether there are so few tiles that smaller ones would be quicker, despite their halos."""
     tiles_a_task = 12 if tasks >= MANY_THREADS and tile > 128 else 3
     return tasks > 1 and tile > 64 and _count(cube, tile) < tiles_a_task * tasks
 

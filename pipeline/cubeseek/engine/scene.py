@@ -67,16 +67,10 @@ class Scene:
         """The same scene, and whatever it has already reduced, with another place to work in."""
         return replace(self, scratch=scratch)
 
-    def reduce(
-        self,
-        label: str,
-        reduction: Reduction,
-        halo: int = 0,
-        windows: Sequence[Window] | None = None,
-    ) -> Any:
+    def reduce(self, label: str, reduction: Reduction, halo: int = 0) -> Any:
         """One pass over the cube."""
         work = partial(_on_tile, self.bands, halo, reduction.per_tile)
-        return reduction.finish(self.cube.reduce(label, work, reduction.combine, windows, halo))
+        return reduction.finish(self.cube.reduce(label, work, reduction.combine, halo=halo))
 
     def visit(self, label: str, write: Callable[[Tile], None], windows: Sequence[Window]) -> None:
         """One pass of brief work that stores its own results."""
@@ -131,9 +125,9 @@ class Scene:
         return np.concatenate(scores_at_ranks(self._ranking, maps, lambda *_: [rank]))
 
     def in_the_top(self, score: Callable[[Array], Array], share: float, pixels: Array) -> Array:
-        """(map, pixel): whether some of the scene's own exceed `cutoffs`, found in one pass less.
+        """(map, pixel): which of `pixels`, the scene's own, are in the top `share` of each map.
 
-        score: from (..., band) to (map, ...).
+        score: from (..., band) to (map, ...). It takes one pass, where `cutoffs` takes two.
         """
         maps = partial(_valid_scores, lambda tile: score(tile.pixels))
         return counts_reaching(self._ranking, maps, score(pixels)) <= int(share * self.count)

@@ -8,7 +8,7 @@ import numpy as np
 from cubeseek.background.mismatch import mismatch_covariance
 from cubeseek.background.populations import MOST_LEFT_OUT, Populations, find_populations
 from cubeseek.common.arrays import Array
-from cubeseek.engine.graph import at_once
+from cubeseek.engine.graph import call_locally
 from cubeseek.naming.channels import Channels
 from cubeseek.naming.contenders import Contender, Field, Role, decoys_for, merge_the_alike
 from cubeseek.naming.gallery import green_plants
@@ -110,7 +110,7 @@ def fit_namer(
 
     contenders = merge_the_alike(contenders, view)
     field = Field([*contenders, *decoys_for(contenders, nm, view)])
-    contrast, features = at_once(
+    contrast, features = call_locally(
         partial(calibrate, view, field, nm, ground, least_fill=0.1, prior=1),
         partial(_feature_judge, field, nm, pixels),
     )

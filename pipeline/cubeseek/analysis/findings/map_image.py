@@ -64,9 +64,8 @@ def write_map_image(maps: MaterialMaps, names: Sequence[str], path: str) -> None
     dtype = "uint8" if len(names) < 256 else "uint16"
     profile = {"count": 1, "dtype": dtype, "nodata": NOTHING}
     # Overviews by the commonest value skip no-data, so a hit of one pixel stays in them.
-    with cloud_optimized(
-        path, shape, grid, profile, resampling="mode", num_threads=THREADS
-    ) as file:
+    options = {"resampling": "mode", "num_threads": THREADS}
+    with cloud_optimized(path, shape, grid, profile, **options) as file:
         file.descriptions = ["material"]
         file.update_tags(1, **{f"CLASS_{value}": name for value, name in enumerate(names, 1)})
         colours = {value: (*colour_of(value), 255) for value in range(1, len(names) + 1)}
