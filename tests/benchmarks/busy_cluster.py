@@ -113,7 +113,7 @@ def _sleeping_graph(stage):
 
 
 def busy_share(stages, lines, folder):
-    """And the seconds taken. The client has one core, for which its lines wait in turn."""
+    """And the seconds taken. The client works on one line at a time, and the others wait."""
     core = threading.Lock()
 
     def replay(*_):
@@ -140,7 +140,7 @@ def recordings(line, small):
     library = made_library(line, 20)
     options = {"memory": "1TB", "overwrite": True}  # A cluster's memory, which isn't used here.
     works = {
-        "`find`, 20 materials": lambda own: cubeseek.find(
+        "`find`, 21 materials": lambda own: cubeseek.find(
             own.scene,
             [library, own.target],
             output=own.scene.with_name("found"),
