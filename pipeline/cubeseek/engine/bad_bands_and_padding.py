@@ -82,7 +82,7 @@ def _read_lines(cube: Cube) -> Array:
     runs = _look_windows(cube)
     windows = concatenated(runs)
     if isinstance(cube.source, DaskSource):
-        pieces = iter(cube.reduce("look", _stored_values, concatenated, windows))
+        pieces = iter(cube.reduce("look", _stored_values, concatenated, windows, flat=True))
     else:  # A few lines of a file aren't worth a cluster's time, and it may not see the file.
         pieces = iter(concatenated([_stored_values(cube, window) for window in windows]))
     return np.concatenate([np.concatenate([next(pieces) for _ in run], axis=1) for run in runs])

@@ -65,7 +65,9 @@ def lazy_result(run: Run, tile: int, job_fingerprint: str) -> xr.Dataset:
         for index, place in places.items():
             given = TaskRef((read, *index)) if reads_pixels else DataNode(None, place)
             key = (name, 0, *index)
-            graph[key] = Task(key, call, TaskRef(f"work_{name}"), None, given)
+            arguments = (TaskRef(f"work_{name}"), None, given)
+            # With no tile to follow, it needs the mark that `window_tasks` gives.
+            graph[key] = Task(key, call, *arguments, _data_producer=not reads_pixels)
         chunks = da.core.normalize_chunks((-1, tile, tile), (planes, *cube.shape))
         return da.Array(graph, name, chunks, meta=_META)
 
