@@ -40,8 +40,9 @@ accuracy: $(VENV)/installed
 papers: $(VENV)/installed
 	@PYTHONPATH=tests $(BIN)/python -m accuracy papers
 
+BENCHMARKS ?= peers throughput libraries page formats scaling flight_line busy_cluster
 benchmarks: $(VENV)/installed-benchmarks
-	@for name in peers throughput libraries page formats scaling flight_line busy_cluster; do \
+	@for name in $(BENCHMARKS); do \
 		PYTHONPATH=tests $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
