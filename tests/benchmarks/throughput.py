@@ -5,6 +5,7 @@ import io
 import subprocess
 import sys
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,11 @@ def ten_targets():
     )
     heading("Method", "One target, s", "Ten, s", "Ratio")
     for method in ("ace", "srbbh"):
-        one, many = (LINE.detect(methods=[method], target=t).seconds for t in (LINE.target, ten))
+        SMALL.detect(methods=[method])
+        one, many = (
+            best(partial(LINE.detect, methods=[method], target=target)).seconds
+            for target in (LINE.target, ten)
+        )
         row(f"`{method}`", f"{one:.1f}", f"{many:.1f}", f"{many / one:.2f}×")
 
 
@@ -86,12 +91,11 @@ def _matrix_product_rate():
 
 def other_methods():
     """Those that `against_the_release` leaves out, or any that the command line names."""
-    small = simulated_line(LINE.scene.parent, 256)  # large enough to compile the shortcuts too
     every = [*METHODS, "srbbh:target_sparsity=12"]
     named = [method for method in every if method in sys.argv]
     heading("Method", "Pixels a second", "Against the sensor")
     for method in named or [method for method in every if method not in OPERATIONS]:
-        small.detect(methods=[method])
+        SMALL.detect(methods=[method])
         rate = LINE.pixels / LINE.detect(methods=[method]).seconds
         row(f"`{method}`", *_pace(rate))
 
@@ -130,6 +134,7 @@ def start_up():
 if __name__ == "__main__":
     with scratch(gigabytes=4) as folder:
         LINE = simulated_line(folder, ROWS)
+        SMALL = simulated_line(folder, 256)  # to compile on; large enough for the shortcuts too
         run_chosen(
             against_spectral_python,
             ten_targets,
