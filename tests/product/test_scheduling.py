@@ -12,6 +12,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from dask.task_spec import Task
 from distributed import Client, get_worker
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -19,7 +20,7 @@ import cubeseek
 from cube_files import write_envi
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import map_reduce
+from cubeseek.engine.graph import map_joined, map_reduce
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.progress import tell, warn
 from cubeseek.engine.scheduling import side_by_side
@@ -39,10 +40,22 @@ def test_bundled_windows_are_combined_in_the_same_tree():
 
     with dask.config.set(scheduler=counting, num_workers=16):
         plain, bundled = (map_reduce("x", str, windows, tuple, brief=b) for b in (False, True))
-        flat = map_reduce("x", str, windows, list, flat=True)
     assert plain == bundled
     assert tasks[1] < tasks[0] / 3
-    assert flat == list(map(str, windows))
+
+
+@pytest.mark.parametrize(("threads", "tasks"), [(2, 301), (16, 151), (64, 301)])
+def test_a_long_flat_pass_goes_in_pairs_only_on_many_threads(threads, tasks):
+    windows = list(Window(0, 301, 0, 1).split(1, 1))
+    keys = []
+
+    def listing(graph, key, **_):
+        keys.extend(graph)
+        return dask.get(graph, key)
+
+    with dask.config.set(scheduler=listing, num_workers=threads):
+        assert map_joined("tile", lambda window: [window], windows) == windows
+    assert sum(key[0].startswith("tile") for key in keys) == tasks
 
 
 def test_any_thread_may_limit_blas_and_any_may_lift_the_limit():
@@ -104,6 +117,16 @@ def test_a_few_tasks_are_spread_over_the_workers(cluster):
     with Client(cluster):
         used = map_reduce("where", lambda _: get_worker().address, [Window(0, 1, 0, 1)] * 2, set)
     assert len(used) == 2
+
+
+@pytest.mark.parametrize("method", ["ace", "dmbdl"])
+def test_a_lazy_results_first_tasks_are_marked_to_be_spread(method, tmp_path):
+    cube, target, _ = mixed_scene(24, 32)
+    scores = cubeseek.detect(write_envi(tmp_path / "line.hdr", cube), target, method)[method]
+    graph = dict(scores.data.__dask_graph__())
+    tasks = {key: task for key, task in graph.items() if isinstance(task, Task)}
+    first = [task for task in tasks.values() if task.dependencies.isdisjoint(tasks)]
+    assert {task.data_producer for task in first} == {True}
 
 
 def test_a_later_lines_short_pass_goes_before_an_earlier_lines_long_one(cluster):

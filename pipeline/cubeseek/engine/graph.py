@@ -18,6 +18,7 @@ from cubeseek.engine.threads import one_blas_thread
 
 FAN_IN = 4
 FLAT_FAN_IN = 512
+PLENTY = 16  # windows for each thread
 
 Graph = dict[Any, Any]
 
@@ -91,6 +92,19 @@ def _in_turn(work: Callable[..., Any], combine: Callable[[list[Any]], Any], wind
     return combine([work(window) for window in windows])
 
 
+def _bundle_size(windows: int, flat: bool, brief: bool) -> int:
+    """How many windows a task takes.
+
+    Workers run dry while a scheduler takes in a large graph. So on a large cluster, a pass with
+    plenty of windows for every thread is given as fewer, longer tasks.
+    """
+    if not MANY_THREADS <= thread_count() <= windows // PLENTY:
+        return 1
+    if brief:
+        return FAN_IN
+    return 2 if flat else 1  # Pairs would change the order of a tree's sums.
+
+
 def map_reduce(
     label: str,
     work: Callable[..., Any],
@@ -104,13 +118,14 @@ def map_reduce(
     """Run `work(window)` on the current scheduler, and combine neighbouring results in order.
 
     flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
-    that are small, or are only joined.
+    that are small, or are only joined. Their grouping then depends on the cluster.
     brief: the work is so short that a large cluster's scheduler would lag behind it. There, each
     task takes one twig of the tree, so that sums come out the same, unless the tree is flat.
     """
-    if brief and feed is None and MANY_THREADS <= thread_count() <= len(windows) // FAN_IN**2:
+    bundle = 1 if feed else _bundle_size(len(windows), flat, brief)
+    if bundle > 1:
         work = partial(_in_turn, work, combine)
-        windows = _in_groups(windows, FAN_IN)
+        windows = _in_groups(windows, bundle)
     name = unique_name(label)
     with _showing_progress(label, name, len(windows)) as topic:
         graph = window_tasks(name, work, {(i,): w for i, w in enumerate(windows)}, feed, topic)
