@@ -44,6 +44,12 @@ def test_bundled_windows_are_combined_in_the_same_tree():
     assert tasks[1] < tasks[0] / 3
 
 
+def test_a_flat_pass_is_combined_in_one_step():
+    windows = list(Window(0, 301, 0, 1).split(1, 1))
+    with dask.config.set(scheduler="synchronous", num_workers=2):
+        assert map_reduce("x", str, windows, list, flat=True) == list(map(str, windows))
+
+
 @pytest.mark.parametrize(("threads", "tasks"), [(2, 301), (16, 151), (64, 301)])
 def test_a_long_flat_pass_goes_in_pairs_only_on_many_threads(threads, tasks):
     windows = list(Window(0, 301, 0, 1).split(1, 1))
