@@ -1,0 +1,1 @@
+"""What programs written against the second release rely on. Add to it, and never loosen it."""
