@@ -1,4 +1,4 @@
-# From the project's root:  docker build -f cluster/kubernetes/Dockerfile -t cubeseek:0.1.0 .
+# From the project's root:  docker build -f cluster/kubernetes/Dockerfile -t cubeseek:0.3.0 .
 FROM python:3.11-slim
 
 # rasterio's wheel needs expat, which the slim image lacks.

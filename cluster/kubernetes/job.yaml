@@ -13,7 +13,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: job
-          image: cubeseek:0.1.0
+          image: cubeseek:0.3.0
           command: [sh, -c]
           args:
             - |
@@ -39,7 +39,7 @@ spec:
         spec:
           containers:
             - name: worker
-              image: cubeseek:0.1.0
+              image: cubeseek:0.3.0
               args:
                 - dask
                 - worker
@@ -56,7 +56,7 @@ spec:
         spec:
           containers:
             - name: scheduler
-              image: cubeseek:0.1.0
+              image: cubeseek:0.3.0
               args: [dask, scheduler]
               ports:
                 - {name: tcp-comm, containerPort: 8786, protocol: TCP}
