@@ -10,7 +10,7 @@ import cubeseek
 from accuracy.jarosite import jarosites, quoted, scaled_ground, table, trials
 from cubeseek.analysis.simulation.panels import Layout
 from cubeseek.detectors import dmbdl_solver
-from cubeseek.kernels.dictionary import learn_dictionary
+from cubeseek.kernels.sparse.dictionary import learn_dictionary
 from scenes import model_of
 from twins.decompositions import dmbdl_published_admm
 from twins.rings import unit

@@ -9,14 +9,14 @@ from scipy.ndimage import gaussian_filter
 
 import browsing
 from benchmarks.measuring import CUBESEEK, heading, row, run, run_chosen, scratch
-from cubeseek.analysis.findings.evidence import Evidence
-from cubeseek.analysis.findings.page import SearchedScene, findings_content
 from cubeseek.analysis.hits.placement import Placement
 from cubeseek.analysis.hits.table import peaks_of
 from cubeseek.analysis.report.page import write_page
 from cubeseek.analysis.report.page_data import detailed_rows
 from cubeseek.analysis.simulation.landscape import made_scene
 from cubeseek.common.windows import Window
+from cubeseek.finding.evidence import Evidence
+from cubeseek.finding.page import SearchedScene, findings_content
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.pixel_spectra import PixelSpectra
 from scenes import smooth_spectra

@@ -25,8 +25,8 @@ except Built:
     pass
 
 from dataclasses import replace
-from cubeseek.workflow.lazy_cube import untouched_cube
-from cubeseek.workflow.lazy_result import lazy_result
+from cubeseek.workflow.lazy.cube import untouched_cube
+from cubeseek.workflow.lazy.result import lazy_result
 small = cubeseek.detect(cube[:40], numpy.ones(425), ["ace", "srbbh", "csrbbh"])
 run = replace(small.encoding["cubeseek"].run, cube=untouched_cube(cube))
 tasks = len(dict(lazy_result(run, 256, "").__dask_graph__()))

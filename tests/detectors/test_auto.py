@@ -14,8 +14,8 @@ from cubeseek.common.windows import Window
 from cubeseek.detectors.auto_fitting import SceneStatistics
 from cubeseek.detectors.auto_statistic import neighbour_pairs
 from cubeseek.engine.sample import SAMPLE_SIZE, position_hash
-from cubeseek.kernels.neighbours import neighbour_products
-from cubeseek.kernels.ring_mean import ring_means
+from cubeseek.kernels.rings.mean import ring_means
+from cubeseek.kernels.rings.neighbours import neighbour_products
 from scenes import auc, mixed_scene, model_of, scores_of, smooth_spectra, with_copies, with_holes
 from twins import rings
 

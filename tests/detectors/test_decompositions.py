@@ -7,7 +7,7 @@ from scipy.stats import spearmanr
 
 import cubeseek
 from cubeseek.engine.array_sources import NumpySource
-from cubeseek.kernels.variation import State, VariationProblem, iterate
+from cubeseek.kernels.sparse.variation import State, VariationProblem, iterate
 from scenes import auc, hydice, mixed_scene, model_of, scores_of, with_holes
 from twins import decompositions as papers
 from twins.rings import unit, valid_pixels

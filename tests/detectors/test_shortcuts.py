@@ -7,9 +7,9 @@ import pytest
 
 import cubeseek
 from cubeseek.detectors import shortcuts
-from cubeseek.kernels import table
-from cubeseek.kernels.packed_dictionary import pack_dictionary
-from cubeseek.kernels.subspace import subspace_scores
+from cubeseek.kernels.rings import table
+from cubeseek.kernels.sparse.packed_dictionary import pack_dictionary
+from cubeseek.kernels.sparse.subspace import subspace_scores
 from scenes import hydice, mixed_scene, model_of, scores_of, with_copies, with_holes
 from twins import rings
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import cubeseek
-from cubeseek.kernels.dictionary import learn_dictionary
-from cubeseek.kernels.lasso import group_lasso, lasso
-from cubeseek.kernels.packed_dictionary import pack_dictionary
-from cubeseek.kernels.subspace import subspace_scores
-from cubeseek.kernels.support import supports as neighbours
+from cubeseek.kernels.sparse.dictionary import learn_dictionary
+from cubeseek.kernels.sparse.lasso import group_lasso, lasso
+from cubeseek.kernels.sparse.packed_dictionary import pack_dictionary
+from cubeseek.kernels.sparse.subspace import subspace_scores
+from cubeseek.kernels.sparse.support import supports as neighbours
 from scenes import hydice, mixed_scene, model_of, scores_of, with_copies, with_holes
 from twins import decompositions, machines, rings, statistical, supports
 

@@ -14,7 +14,7 @@ import cubeseek
 import processes
 from accuracy import naming as blind
 from cubeseek.analysis.simulation.landscape import absent_minerals, made_scene, mineral_spectrum
-from cubeseek.common.hundredths import in_hundredths
+from cubeseek.common.phrases import in_hundredths
 from cubeseek.common.windows import Window
 from cubeseek.naming.fitting import fit_namer
 from twins import naming as twin

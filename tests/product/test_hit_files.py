@@ -18,7 +18,7 @@ from pyproj import CRS, Transformer
 
 import cubeseek
 from cubeseek.analysis.hits.overlaps import match_hits
-from cubeseek.common.projections import apply
+from cubeseek.common.geo.projections import apply
 
 NAMES = ["</script><b>x</b>", "=1+1", "[1]"]
 SHAPE = (40, 50)

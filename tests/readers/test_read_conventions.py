@@ -13,8 +13,8 @@ from reading import SHAPE, WAVELENGTH, noted, opened, scaled, small_cube, stored
 
 import cube_files as files
 from cubeseek import InputError
-from cubeseek.common.placing import WGS84, Footprint, apply, reproject
-from cubeseek.readers.cubes.data_arrays import describe_array
+from cubeseek.common.geo.placing import WGS84, Footprint, apply, reproject
+from cubeseek.readers.cubes.cf.data_arrays import describe_array
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:rioxarray")
 

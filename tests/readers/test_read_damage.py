@@ -16,7 +16,7 @@ from reading import FWHM, SHAPE, WAVELENGTH, opened, small_cube, stored
 
 import cube_files as files
 from cubeseek import InputError, open_targets
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.readers.masks.marks import marked_pixels
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

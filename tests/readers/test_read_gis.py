@@ -15,8 +15,8 @@ from reading import SHAPE, WAVELENGTH, opened, small_cube
 import cube_files as files
 import cubeseek
 from cubeseek import InputError
-from cubeseek.common.grid import Grid, Swath
-from cubeseek.common.projections import crs_as_wkt
+from cubeseek.common.geo.grid import Grid, Swath
+from cubeseek.common.geo.projections import crs_as_wkt
 from cubeseek.common.windows import Window
 from cubeseek.readers.masks.layers import open_layer
 from cubeseek.readers.masks.marks import is_marks, marked_pixels

@@ -11,7 +11,7 @@ from reading import WAVELENGTH, epsg, noted, opened, scaled, small_cube, stored
 
 import cube_files as files
 from cubeseek.common.errors import InputError
-from cubeseek.readers.cubes.data_arrays import describe_array
+from cubeseek.readers.cubes.cf.data_arrays import describe_array
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:rioxarray")
 

@@ -15,7 +15,7 @@ from reading import WAVELENGTH, noted, opened, small_cube
 import cube_files as files
 from cubeseek.common import limits
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid, Swath
+from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.windows import Window
 from cubeseek.readers.masks.layers import layer_names, open_layer
 from cubeseek.readers.masks.marks import is_marks, marked_pixels, pixel_at

@@ -9,7 +9,7 @@ from reading import SHAPE, opened, small_cube
 import cube_files as files
 from cubeseek import InputError
 from cubeseek.common import limits
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.matlab import files as matlab_files
 from cubeseek.readers.masks.layers import open_layer
 

@@ -6,9 +6,9 @@ import shapely
 from affine import Affine
 
 import cube_files as files
-from cubeseek.common.grid import Grid, Lookup, Swath
-from cubeseek.common.nearest import NearestPixel, lookup_of
-from cubeseek.common.projections import WGS84, crs_as_wkt
+from cubeseek.common.geo.grid import Grid, Lookup, Swath
+from cubeseek.common.geo.nearest import NearestPixel, lookup_of
+from cubeseek.common.geo.projections import WGS84, crs_as_wkt
 from cubeseek.common.windows import Window
 from cubeseek.readers.masks.layers import open_layer
 from cubeseek.readers.places.inverted_lookup import InvertedLookup

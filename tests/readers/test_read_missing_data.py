@@ -10,7 +10,7 @@ from rasterio.enums import ColorInterp
 
 import cube_files as files
 import cubeseek
-from cubeseek.readers.cubes.cf_values import means_unusable
+from cubeseek.readers.cubes.cf.values import means_unusable
 from scenes import mixed_scene
 
 CLEAN, TARGET, _ = mixed_scene()

@@ -16,7 +16,7 @@ from reading import SHAPE, WAVELENGTH, epsg, noted, opened, small_cube
 
 import cube_files as files
 import cubeseek
-from cubeseek.common.placing import WGS84, Footprint, apply, reproject
+from cubeseek.common.geo.placing import WGS84, Footprint, apply, reproject
 from cubeseek.common.windows import Window
 from cubeseek.readers.masks.marks import pixel_at
 from cubeseek.readers.places.map_info import parse_map_info

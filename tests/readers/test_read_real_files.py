@@ -10,7 +10,7 @@ from reading import epsg, opened, stored
 
 from cubeseek.common.envi_header import find_pair, read_header
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.windows import Window
 from cubeseek.readers.cubes.formats import open_image
 from cubeseek.readers.masks.layers import open_layer

@@ -16,7 +16,7 @@ import cube_files as files
 import cubeseek
 from cubeseek import InputError
 from cubeseek.common.windows import Window
-from cubeseek.readers.cubes.data_arrays import describe_array
+from cubeseek.readers.cubes.cf.data_arrays import describe_array
 
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning:rioxarray")
 

@@ -96,7 +96,7 @@ def opened_maps(
         yield maps(result, labels, _choose(result.name, "target", result.targets, targets))
         return
 
-    from cubeseek.workflow.saving import as_score_maps, as_stored
+    from cubeseek.workflow.lazy.saving import as_score_maps, as_stored
 
     dataset = as_score_maps(given)
     labels = choose("The result", list(map(str, dataset.data_vars)))

@@ -17,15 +17,15 @@ from cubeseek.store.result_store import open_result_store
 from cubeseek.store.workspace import check_output
 from cubeseek.workflow.campaign import run_campaign
 from cubeseek.workflow.checkpoints import Checkpoints
-from cubeseek.workflow.detect_to_store import already_stored, detect_to_store
-from cubeseek.workflow.earlier_run import EarlierRun
+from cubeseek.workflow.detect.earlier_run import EarlierRun
+from cubeseek.workflow.detect.records import Records
+from cubeseek.workflow.detect.run import Job, make_job, prepare
+from cubeseek.workflow.detect.separation import require_separating
+from cubeseek.workflow.detect.to_store import already_stored, detect_to_store
 from cubeseek.workflow.fingerprint import files_fingerprint, job_fingerprint
 from cubeseek.workflow.ingest import ingest_to_store, plan_ingest, stored_bytes
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
 from cubeseek.workflow.output import Output
-from cubeseek.workflow.records import Records
-from cubeseek.workflow.run import Job, make_job, prepare
-from cubeseek.workflow.separation import require_separating
 from cubeseek.workflow.targets import Points, TargetOptions, request_targets
 
 if TYPE_CHECKING:
@@ -45,13 +45,13 @@ def _earlier_run(model: Any) -> EarlierRun:
     if isinstance(model, str | os.PathLike):
         result = open_result_store(model)
         return EarlierRun.of(result, Records.read(result), files_fingerprint([result.location]))
-    from cubeseek.workflow.saving import as_earlier_run
+    from cubeseek.workflow.lazy.saving import as_earlier_run
 
     return as_earlier_run(model)
 
 
 def _in_memory(job: Job, resources: Resources, scratch: PathLike | None) -> "xr.Dataset":
-    from cubeseek.workflow.lazy_result import lazy_result
+    from cubeseek.workflow.lazy.result import lazy_result
 
     plan = job.plan(resources)
     fingerprint = job_fingerprint(job)
@@ -269,7 +269,7 @@ def save(
     >>> cubeseek.open_result("north.zarr")["ace"].shape
     (1, 20, 64)
     """
-    from cubeseek.workflow.saving import save_result
+    from cubeseek.workflow.lazy.saving import save_result
 
     save_result(result, Output(absolute(path), overwrite, zarr_format), separate)
 

@@ -4,9 +4,6 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
-from cubeseek.analysis.findings.findings import Findings
-from cubeseek.analysis.findings.folder import check_folder
-from cubeseek.analysis.findings.writing import find_to_folder, find_to_folders
 from cubeseek.api.detection import is_campaign
 from cubeseek.api.tables import as_table, plan_row
 from cubeseek.common.errors import InputError
@@ -14,9 +11,12 @@ from cubeseek.common.locations import PathLike, absolute
 from cubeseek.engine.cluster import reaching
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.scratch import Scratch
+from cubeseek.finding.findings import Findings
+from cubeseek.finding.folder import check_folder
+from cubeseek.finding.job import FindJob, make_find_job
+from cubeseek.finding.map_hits import MOST_SURE
+from cubeseek.finding.writing import find_to_folder, find_to_folders
 from cubeseek.spectra.selection import Texts
-from cubeseek.workflow.find_job import FindJob, make_find_job
-from cubeseek.workflow.map_hits import MOST_SURE
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
 from cubeseek.workflow.output import Output
 from cubeseek.workflow.targets import Points, TargetOptions

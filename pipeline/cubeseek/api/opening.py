@@ -61,7 +61,7 @@ def open_cube(
     >>> int(cube.good.sum())
     116
     """
-    from cubeseek.workflow.lazy_cube import lazy_cube
+    from cubeseek.workflow.lazy.cube import lazy_cube
 
     options = ReadOptions(variable, nodata, wavelengths, drop_bands, drop_nm, mask)
     cube = lazy_cube(open_scene(absolute(path), options))
@@ -134,6 +134,6 @@ def open_result(path: PathLike) -> "xr.Dataset":
     >>> cubeseek.open_result("scores.zarr")["ace"].sel(target="mineral").shape
     (48, 64)
     """
-    from cubeseek.workflow.lazy_result import lazy_stored_result
+    from cubeseek.workflow.lazy.result import lazy_stored_result
 
     return lazy_stored_result(open_result_store(path))

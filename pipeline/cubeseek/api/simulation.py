@@ -23,8 +23,8 @@ from cubeseek.common.locations import PathLike
 from cubeseek.detectors.registry import Method, as_detectors
 from cubeseek.spectra.selection import Texts
 from cubeseek.workflow.checkpoints import Checkpoints
+from cubeseek.workflow.detect.run import make_job, prepare
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
-from cubeseek.workflow.run import make_job, prepare
 from cubeseek.workflow.targets import Points, TargetOptions, request_targets
 
 MADE_SNR = 40  # dB

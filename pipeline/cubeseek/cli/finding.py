@@ -11,7 +11,7 @@ from cubeseek.cli import options as o
 from cubeseek.cli.calling import call
 from cubeseek.cli.printing import say, shortened, show_location, show_table
 from cubeseek.cli.tables import show_campaign, show_plans
-from cubeseek.common.hundredths import in_hundredths
+from cubeseek.common.phrases import in_hundredths
 
 if TYPE_CHECKING:
     from pandas import DataFrame

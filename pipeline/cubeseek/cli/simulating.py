@@ -44,9 +44,9 @@ def simulate(
 
 def demo(folder: Annotated[str, typer.Argument(metavar="[DIR]")] = "cubeseek-demo") -> None:
     """Simulate a scene, find its materials, and then detect, evaluate and report."""
-    from cubeseek.analysis.findings.findings import Findings
     from cubeseek.api.simulation import DEMO_FINDINGS
     from cubeseek.common.locations import absolute
+    from cubeseek.finding.findings import Findings
 
     shown = call("demo", {"folder": folder})
     show_fields(shown.files._asdict() | {"result": shown.result})

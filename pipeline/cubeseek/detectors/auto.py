@@ -28,8 +28,8 @@ from cubeseek.engine.graph import map_locally
 from cubeseek.engine.sample import SAMPLE_SIZE
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.neighbours import neighbour_products
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.rings.neighbours import neighbour_products
 
 BATCH = 12  # targets that share one reading of the tile
 LEAST_ANGLE = 0.003  # radians; any nearer than this, and the difference is noise

@@ -18,8 +18,8 @@ from cubeseek.detectors.auto_statistic import (
 )
 from cubeseek.detectors.base import Model, TargetAtoms, ratio, unit
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
-from cubeseek.kernels.ring_mean import ring_means
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.rings.mean import ring_means
 
 if TYPE_CHECKING:
     from cubeseek.detectors.auto import Auto

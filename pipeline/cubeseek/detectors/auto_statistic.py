@@ -8,8 +8,8 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.detectors.base import ratio
-from cubeseek.kernels.neighbours import STEPS
-from cubeseek.kernels.ring_mean import ring_sums
+from cubeseek.kernels.rings.mean import ring_sums
+from cubeseek.kernels.rings.neighbours import STEPS
 
 LOCAL_SHARE = 0.8  # Under 1, so that a target which fills its own ring doesn't cancel itself.
 

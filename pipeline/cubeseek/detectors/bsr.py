@@ -15,11 +15,11 @@ from cubeseek.detectors.options import option
 from cubeseek.detectors.smf import SMF
 from cubeseek.engine.scene import Scene, scene_bands
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.correlations import STRIP
-from cubeseek.kernels.packed_dictionary import Dictionary, pack_dictionary
-from cubeseek.kernels.products import filtered, squared_lengths
-from cubeseek.kernels.subspace import subspace_scores
-from cubeseek.kernels.support import supports
+from cubeseek.kernels.linalg.products import filtered, squared_lengths
+from cubeseek.kernels.sparse.correlations import STRIP
+from cubeseek.kernels.sparse.packed_dictionary import Dictionary, pack_dictionary
+from cubeseek.kernels.sparse.subspace import subspace_scores
+from cubeseek.kernels.sparse.support import supports
 from cubeseek.spectra.library import open_targets
 from cubeseek.spectra.matching import match_targets
 

@@ -10,7 +10,7 @@ from cubeseek.detectors.options import option
 from cubeseek.detectors.whitening import least_ridge, matched_filters, whitener
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,10 +11,10 @@ from cubeseek.detectors.dual_window import DualWindow
 from cubeseek.detectors.options import option
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.lasso import lasso
-from cubeseek.kernels.products import project
-from cubeseek.kernels.ring_ridge import ridge_costs, ring_ridge_bytes, suits_ring
-from cubeseek.kernels.ring_statistics import ridge_residuals
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.rings.ridge import ridge_costs, ring_ridge_bytes, suits_ring
+from cubeseek.kernels.rings.statistics import ridge_residuals
+from cubeseek.kernels.sparse.lasso import lasso
 
 
 def _sparse_residuals(pixels: Array, atoms: Array, lam: float) -> Array:

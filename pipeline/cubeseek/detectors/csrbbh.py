@@ -15,8 +15,8 @@ from cubeseek.detectors.options import option
 from cubeseek.detectors.shortcuts import leading_components
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.bounded import bounded_scores
-from cubeseek.kernels.products import filtered, squared_lengths
+from cubeseek.kernels.linalg.products import filtered, squared_lengths
+from cubeseek.kernels.rings.bounded import bounded_scores
 
 
 def _likeness(pixels: Array, atoms: Array, bounds: Array) -> Array:

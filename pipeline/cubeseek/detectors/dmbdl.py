@@ -14,8 +14,8 @@ from cubeseek.detectors.options import option
 from cubeseek.engine.sample import SAMPLE_SIZE
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.dictionary import learn_dictionary
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.sparse.dictionary import learn_dictionary
 from cubeseek.store.arrays import StoredArray
 
 RATES = (5.0, 0.001)

@@ -15,8 +15,8 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import map_reduce
 from cubeseek.engine.scratch import Scratch, discard
-from cubeseek.kernels.lasso import lasso
-from cubeseek.kernels.variation import State, VariationProblem, iterate
+from cubeseek.kernels.sparse.lasso import lasso
+from cubeseek.kernels.sparse.variation import State, VariationProblem, iterate
 from cubeseek.store.arrays import StoredArray
 
 HALO = 40

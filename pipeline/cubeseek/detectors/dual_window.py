@@ -15,7 +15,7 @@ from cubeseek.detectors.smf import fit_screen, screened
 from cubeseek.detectors.whitening import check_window
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.table import table_bytes
+from cubeseek.kernels.rings.table import table_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

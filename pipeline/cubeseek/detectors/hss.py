@@ -17,8 +17,8 @@ from cubeseek.detectors.options import option
 from cubeseek.detectors.whitening import least_ridge, whitener
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
-from cubeseek.kernels.pursuit import Score, pursuit_scores
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.rings.pursuit import Score, pursuit_scores
 
 
 def _whitened(pixels: Array, model: Model) -> Array:

@@ -13,7 +13,7 @@ from cubeseek.detectors.subspaces import check_rank, directions_beyond, leading_
 from cubeseek.detectors.whitening import OptionalRing
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
 
 
 def _ratio(energy: Array, in_background: Array, in_target: Array) -> Array:

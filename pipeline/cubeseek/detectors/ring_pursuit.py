@@ -10,7 +10,7 @@ from cubeseek.detectors.dual_window import DualWindow
 from cubeseek.detectors.shortcuts import leading_components
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.pursuit import pursuit_scores
+from cubeseek.kernels.rings.pursuit import pursuit_scores
 
 
 @dataclass(frozen=True, kw_only=True)

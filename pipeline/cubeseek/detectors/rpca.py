@@ -16,8 +16,8 @@ from cubeseek.detectors.slrmd import LowRankSplit
 from cubeseek.detectors.slrmd_solver import MEMORY, LowRankProblem, Sums, add_sums, sums_of
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.lasso import group_lasso
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.sparse.lasso import group_lasso
 
 BATCH = 2048  # pixels held as float64 at a time
 NEGLIGIBLE = 1e-9  # A direction that the background takes less of than this isn't one of its own.

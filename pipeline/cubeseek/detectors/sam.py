@@ -7,7 +7,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.detectors.base import Detector, Model, TargetAtoms, joined, ratio, unit
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
 
 
 @dataclass(frozen=True, kw_only=True)

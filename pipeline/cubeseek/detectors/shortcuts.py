@@ -5,9 +5,9 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.detectors.base import ratio
 from cubeseek.engine.scene import Scene
-from cubeseek.kernels.deflation import principal_components
-from cubeseek.kernels.products import project
-from cubeseek.kernels.single_whitening import project_in_float32
+from cubeseek.kernels.linalg.deflation import principal_components
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.linalg.single_whitening import project_in_float32
 
 # With fewer of either, the products take too small a part of a run for a shortcut to pay.
 FEWEST_BANDS = 200

@@ -22,7 +22,7 @@ from cubeseek.engine.sample import SAMPLE_SIZE
 from cubeseek.engine.scene import Reduction, Scene
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
 
 SETTLED = 1e-7  # Another pass isn't made for a smaller share of the objective.
 SHORT = 1e-4  # Stopping with more than this share still to gain is reported.

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.kernels.lasso import group_lasso
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.sparse.lasso import group_lasso
 
 MEMORY = 12  # earlier steps that the acceleration looks back on
 STEPS = 2000

@@ -12,8 +12,8 @@ from cubeseek.detectors.options import option
 from cubeseek.detectors.slrmd import LowRankSplit
 from cubeseek.detectors.whitening import check_window
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.pursuit import pursuit_scores
-from cubeseek.kernels.table import table_bytes
+from cubeseek.kernels.rings.pursuit import pursuit_scores
+from cubeseek.kernels.rings.table import table_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

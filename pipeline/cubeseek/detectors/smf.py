@@ -10,7 +10,7 @@ from cubeseek.detectors.base import Model, TargetAtoms, ratio
 from cubeseek.detectors.whitening import WhiteningDetector
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
+from cubeseek.kernels.linalg.products import project
 
 
 @dataclass(frozen=True, kw_only=True)

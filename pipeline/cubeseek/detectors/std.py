@@ -5,7 +5,7 @@ from typing import Any
 
 from cubeseek.detectors.options import option
 from cubeseek.detectors.ring_pursuit import RingPursuit
-from cubeseek.kernels.pursuit import Score
+from cubeseek.kernels.rings.pursuit import Score
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,8 +12,8 @@ from cubeseek.detectors.gaussian_width import gamma_of, median_distance
 from cubeseek.detectors.options import option
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.svm import svm_scores
-from cubeseek.kernels.table import table_bytes
+from cubeseek.kernels.rings.svm import svm_scores
+from cubeseek.kernels.rings.table import table_bytes
 
 
 def _square_sums(values: Array) -> Array:

@@ -17,11 +17,11 @@ from cubeseek.engine.moments import Moments
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.engine.tile import Tile
-from cubeseek.kernels.products import project
-from cubeseek.kernels.ring_ridge import ring_ridge_bytes, suits_ring
-from cubeseek.kernels.ring_statistics import whitened_by_ring
-from cubeseek.kernels.ring_whitening import whitened_by_regression
-from cubeseek.kernels.single_whitening import project_in_float32
+from cubeseek.kernels.linalg.products import project
+from cubeseek.kernels.linalg.single_whitening import project_in_float32
+from cubeseek.kernels.rings.ridge import ring_ridge_bytes, suits_ring
+from cubeseek.kernels.rings.statistics import whitened_by_ring
+from cubeseek.kernels.rings.whitening import whitened_by_regression
 
 FLOOR = 1e-12  # The least ridge, against the scene's power: it keeps a uniform scene solvable.
 LEAST_RIDGE_ON_RING = 1e-5  # With less, the rounding of uncentred dot products would show.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.band_ranges import band_ranges
+from cubeseek.common.phrases import band_ranges
 from cubeseek.common.windows import Window
 from cubeseek.engine.array_sources import DaskSource
 from cubeseek.engine.cube import Cube

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.kernels.products import mean_and_scatter
+from cubeseek.kernels.linalg.products import mean_and_scatter
 
 
 class Moments(NamedTuple):

@@ -7,9 +7,10 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.phrases import some_of
 from cubeseek.spectra.matching import match_targets
 from cubeseek.spectra.scale import is_radiance, is_reflectance
-from cubeseek.spectra.targets import MatchedTarget, SceneBands, Spectrum, Target, Targets, some_of
+from cubeseek.spectra.targets import MatchedTarget, SceneBands, Spectrum, Target, Targets
 
 FEWEST_BANDS = 10  # With fewer, any spectrum is like any other.
 LEAST_COVERED = 0.9  # A spectrum with this share of the bands is bridged across the rest.

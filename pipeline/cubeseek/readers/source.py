@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid, Swath
+from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.windows import Window
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.phrases import some_of
 from cubeseek.spectra.resampling import band_widths, on_same_bands, resample
 from cubeseek.spectra.saturation import without_saturation
 from cubeseek.spectra.scale import (
@@ -17,7 +18,7 @@ from cubeseek.spectra.scale import (
     scale_factor,
 )
 from cubeseek.spectra.series import is_empty
-from cubeseek.spectra.targets import MatchedTarget, SceneBands, Spectrum, Target, Targets, some_of
+from cubeseek.spectra.targets import MatchedTarget, SceneBands, Spectrum, Target, Targets
 
 _FEWEST_BANDS = 5
 _SMALLEST_SHARE = 0.1  # of the good bands

@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from cubeseek.common.errors import InputError
-from cubeseek.spectra.targets import Spectrum, Target, Targets, some_of
+from cubeseek.common.phrases import some_of
+from cubeseek.spectra.targets import Spectrum, Target, Targets
 
 Texts = str | Sequence[str] | None
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.phrases import some_of
 from cubeseek.common.urls import redact
 from cubeseek.spectra import axes, limits
 from cubeseek.spectra.labels import Role, is_generic, quantity_of, role_of
-from cubeseek.spectra.targets import Spectrum, some_of
+from cubeseek.spectra.targets import Spectrum
 from cubeseek.spectra.units import to_nanometres
 
 _FILL_VALUES = (-999.0, -9999.0, -32767.0, -32768.0, -99999.0)

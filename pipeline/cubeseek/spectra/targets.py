@@ -62,13 +62,6 @@ class Targets(Mapping[str, Target]):
         return "\n".join(lines)
 
 
-def some_of(names: Iterable[str], most: int = 3) -> str:
-    """The first few of `names`, for a message."""
-    distinct = list(dict.fromkeys(names))
-    listed = ", ".join(repr(name[:60]) for name in distinct[:most])
-    return listed if len(distinct) <= most else f"{listed} and {len(distinct) - most:,} more"
-
-
 def _summary(spectra: Sequence[Spectrum]) -> str:
     count = "1 spectrum" if len(spectra) == 1 else f"{len(spectra):,} spectra"
     axes = [spectrum.wavelength for spectrum in spectra if spectrum.wavelength is not None]

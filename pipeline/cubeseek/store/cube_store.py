@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Swath
+from cubeseek.common.geo.grid import Swath
 from cubeseek.common.windows import Window
 from cubeseek.readers.source import Description, Source
 from cubeseek.store.arrays import StoredArray, write_group

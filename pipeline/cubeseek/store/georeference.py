@@ -7,7 +7,7 @@ import numpy as np
 from affine import Affine
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 
 # dims, values and attributes, as xarray takes them
 Coordinate = tuple[tuple[str, ...], Array, dict[str, Any]]

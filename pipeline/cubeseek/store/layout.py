@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.locations import exists, redact
 from cubeseek.common.version import __version__
 from cubeseek.store.arrays import StoredArray, consolidate, group_attributes, write_group

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid, Swath
+from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.windows import Window
 from cubeseek.store.arrays import StoredArray, write_group
 from cubeseek.store.georeference import grid_attributes, grid_coordinates

@@ -9,7 +9,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid, Swath
+from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.locations import PathLike, absolute, filesystem, redact
 from cubeseek.common.windows import Window
 from cubeseek.spectra.targets import MatchedTarget

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Lookup, ReadPair, Swath
+from cubeseek.common.geo.grid import Lookup, ReadPair, Swath
 from cubeseek.common.windows import Window
 from cubeseek.store.arrays import StoredArray, group_attributes, write_group
 from cubeseek.store.georeference import grid_attributes, grid_from

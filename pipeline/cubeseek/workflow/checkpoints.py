@@ -10,7 +10,7 @@ from cubeseek.engine.scratch import Scratch
 from cubeseek.engine.survey import Survey, restore_survey, survey, survey_arrays
 from cubeseek.store.arrays import DamagedStoreError, StoredArray, read_bundle, write_bundle
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.stored_models import GroupModel, read_models, write_models
+from cubeseek.workflow.detect.stored_models import GroupModel, read_models, write_models
 
 
 @dataclass(frozen=True)

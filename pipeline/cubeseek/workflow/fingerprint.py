@@ -11,7 +11,7 @@ from cubeseek.common.locations import absolute, filesystem, redact
 from cubeseek.common.version import __version__
 from cubeseek.engine.array_sources import DaskSource, NumpySource
 from cubeseek.engine.cube import Cube
-from cubeseek.workflow.run import Job
+from cubeseek.workflow.detect.run import Job
 
 _CHANGES_WITH_CONTENT = (
     "size",

@@ -1,6 +1,6 @@
 """What was worked out about a scene, in words."""
 
-from cubeseek.common.band_ranges import band_ranges
+from cubeseek.common.phrases import band_ranges
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.gaps import BRIDGED, GAPPED
 from cubeseek.engine.survey import Survey

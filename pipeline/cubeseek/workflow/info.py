@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.band_ranges import band_ranges
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.locations import absolute, redact
+from cubeseek.common.phrases import band_ranges
 from cubeseek.engine.cube import Cube
 from cubeseek.spectra.band_list import read_band_list
 from cubeseek.spectra.library import open_targets
@@ -121,7 +121,7 @@ def _facts_in_memory(
     if isinstance(given, Targets):
         return _library_facts(narrowed(given, select, exclude, "The targets"))
     if hasattr(given, "data_vars") or "target" in getattr(given, "coords", ()):
-        from cubeseek.workflow import saving
+        from cubeseek.workflow.lazy import saving
 
         return _result_facts(saving.describe(saving.as_score_maps(given), None))
     return _scene_facts(open_scene(given, options))

@@ -175,7 +175,7 @@ def stored_survey(cube: Cube) -> Survey | None:
 def _array_source(array: Any) -> Source:
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(array, xarray.DataArray):
-        from cubeseek.readers.cubes.data_arrays import describe_array
+        from cubeseek.readers.cubes.cf.data_arrays import describe_array
 
         array, description = describe_array(array, "the cube")
         # Bands that `open_cube` only suspected are judged again, on this array.
@@ -201,7 +201,7 @@ def open_scene(scene: Any, options: ReadOptions = ReadOptions()) -> Cube:
     """From a path or an array."""
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(scene, xarray.DataArray) and not options.record():
-        from cubeseek.workflow.lazy_cube import untouched_cube
+        from cubeseek.workflow.lazy.cube import untouched_cube
 
         if cube := untouched_cube(scene):
             return cube

@@ -10,7 +10,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import map_reduce, nothing
 from cubeseek.engine.progress import warn

@@ -10,7 +10,7 @@ import rasterio
 import rasterio.shutil
 
 from cubeseek.analysis.export.raster import BLOCK, Raster
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
 from cubeseek.engine.progress import with_progress

@@ -12,9 +12,9 @@ from pyproj.exceptions import CRSError
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid, Lookup
-from cubeseek.common.nearest import lookup_of
-from cubeseek.common.placing import Footprint, apply, reproject
+from cubeseek.common.geo.grid import Grid, Lookup
+from cubeseek.common.geo.nearest import lookup_of
+from cubeseek.common.geo.placing import Footprint, apply, reproject
 from cubeseek.common.windows import Window
 
 BLOCK = 512

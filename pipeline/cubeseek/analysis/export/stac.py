@@ -10,7 +10,7 @@ import numpy as np
 from cubeseek.analysis.export.raster import Raster
 from cubeseek.analysis.hits.placement import to_lonlat
 from cubeseek.common.arrays import Array
-from cubeseek.common.projections import is_geographic
+from cubeseek.common.geo.projections import is_geographic
 from cubeseek.engine.progress import tell
 from cubeseek.store.georeference import grid_attributes
 

@@ -16,7 +16,7 @@ from cubeseek.analysis.hits.table import records
 from cubeseek.analysis.output_files import NOT_IN_XML, spreadsheet_text
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.placing import WGS84
+from cubeseek.common.geo.placing import WGS84
 from cubeseek.common.quiet import ignoring
 from cubeseek.engine.progress import tell
 

@@ -10,7 +10,7 @@ import shapely
 from cubeseek.analysis.hits.overlaps import match_hits
 from cubeseek.analysis.hits.table import SceneHits
 from cubeseek.common.arrays import Array
-from cubeseek.common.placing import WGS84
+from cubeseek.common.geo.placing import WGS84
 
 NAME_SEPARATOR = "; "
 

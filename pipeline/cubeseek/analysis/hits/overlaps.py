@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import wrapped
+from cubeseek.common.geo.grid import wrapped
 
 SLACK = 1.5  # pixels between two outlines; lines are seldom registered better than this
 MOSTLY = 0.5  # A hit with this share of its area inside another line's is a piece of that.

@@ -10,8 +10,8 @@ from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid, Swath, wrapped
-from cubeseek.common.placing import WGS84, apply, reproject
+from cubeseek.common.geo.grid import Grid, Swath, wrapped
+from cubeseek.common.geo.placing import WGS84, apply, reproject
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.result_store import Result
 

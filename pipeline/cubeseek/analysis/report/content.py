@@ -12,7 +12,7 @@ from cubeseek.analysis.hits.hit_list import HitList
 from cubeseek.analysis.hits.placement import Placement
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
-from cubeseek.common.band_ranges import band_ranges
+from cubeseek.common.phrases import band_ranges
 from cubeseek.engine.progress import WARNING
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.pixel_spectra import PixelSpectra
@@ -57,10 +57,6 @@ class Content:
     omissions: Sequence[str] = ()
     accuracy: Sequence[dict[str, Any]] = ()
     pfa: float | None = None  # at which `accuracy` counts objects
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def scene_warnings(hits: HitList, scenes: Sequence[PageScene]) -> list[str]:

@@ -15,7 +15,7 @@ from pyproj import Proj
 
 from cubeseek.analysis.hits.placement import Placement
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import wrapped
+from cubeseek.common.geo.grid import wrapped
 
 GRID_NODES = 400  # of a mesh. A grid bends very little between them.
 SWATH_NODES = 20_000

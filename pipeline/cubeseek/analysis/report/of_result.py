@@ -15,7 +15,6 @@ from cubeseek.analysis.report.content import (
     Content,
     PageScene,
     Verdict,
-    counted,
     scene_settings,
     scene_warnings,
     some_samples,
@@ -24,6 +23,7 @@ from cubeseek.analysis.report.runners_up import with_runners_up
 from cubeseek.analysis.report.scene_spectra import hit_spectra
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
+from cubeseek.common.phrases import counted
 from cubeseek.common.windows import Window
 from cubeseek.engine.progress import with_progress
 from cubeseek.engine.ranks import scores_at_ranks

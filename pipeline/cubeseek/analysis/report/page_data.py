@@ -8,8 +8,9 @@ import pandas as pd
 
 from cubeseek.analysis.hits.table import peaks_of
 from cubeseek.analysis.report import geometry, pictures
-from cubeseek.analysis.report.content import Content, PageScene, counted, fair_share
+from cubeseek.analysis.report.content import Content, PageScene, fair_share
 from cubeseek.common.arrays import Array
+from cubeseek.common.phrases import counted
 from cubeseek.engine.progress import with_progress
 
 # Together, these come to about 14 MB at the worst.

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from cubeseek.analysis.report.content import Verdict, counted
+from cubeseek.analysis.report.content import Verdict
+from cubeseek.common.phrases import counted
 
 LABEL = 30  # characters
 HEADLINE = 52  # characters of names in one sentence

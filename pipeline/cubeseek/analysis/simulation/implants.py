@@ -17,8 +17,8 @@ from cubeseek.analysis.simulation.landscape import Landscape, mineral_spectrum
 from cubeseek.analysis.simulation.panels import Layout, Panel, PanelMap
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.geo.placing import apply
 from cubeseek.common.locations import absolute
-from cubeseek.common.placing import apply
 from cubeseek.common.windows import Window
 from cubeseek.engine.bad_bands_and_padding import find_bad_bands_and_padding
 from cubeseek.engine.cube import Cube

@@ -7,7 +7,7 @@ from affine import Affine
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid
+from cubeseek.common.geo.grid import Grid
 from cubeseek.common.limits import BANDS, SIDE
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube

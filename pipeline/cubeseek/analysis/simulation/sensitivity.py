@@ -22,9 +22,9 @@ from cubeseek.engine.scene import Reduction, Scene
 from cubeseek.engine.scratch import Scratch
 from cubeseek.engine.tile import Tile
 from cubeseek.readers.source import Description
+from cubeseek.workflow.detect.run import Run
+from cubeseek.workflow.detect.scorer import Group, Scorer
 from cubeseek.workflow.open_scene import ReadOptions, corrected
-from cubeseek.workflow.run import Run
-from cubeseek.workflow.scorer import Group, Scorer
 
 PLOT = 64
 PLOTS = 16

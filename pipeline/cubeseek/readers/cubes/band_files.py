@@ -8,12 +8,12 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.locations import names_in
+from cubeseek.common.phrases import some_of
 from cubeseek.common.refusals import refusal
 from cubeseek.readers.cubes.formats import open_image
 from cubeseek.readers.cubes.stacked import check_series_length, numbered_series, stacked_series
 from cubeseek.readers.pick_array import ArrayRequest
 from cubeseek.readers.source import Description, Source, with_notes
-from cubeseek.spectra.targets import some_of
 
 _IMAGE_SUFFIXES = (".tif", ".tiff", ".jp2", ".png", ".hdr")
 _HYPERION = re.compile(r"EO1H\w{18}_B\*_L1\w+\.TIF", re.IGNORECASE)

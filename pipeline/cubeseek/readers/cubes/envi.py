@@ -15,8 +15,8 @@ from cubeseek.common.envi_header import (
     is_header_name,
     read_header,
 )
+from cubeseek.common.geo.projections import crs_as_wkt, degrees_of
 from cubeseek.common.locations import redact
-from cubeseek.common.projections import crs_as_wkt, degrees_of
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import decode_text, read_start
 from cubeseek.readers.checks import sized, stored_nodata
@@ -28,12 +28,12 @@ from cubeseek.readers.cubes.bands import (
     with_wavelengths,
 )
 from cubeseek.readers.cubes.byte_order import looks_swapped
-from cubeseek.readers.cubes.dlr import with_product_files
 from cubeseek.readers.cubes.envi_sidecars import with_gdal_sidecars
 from cubeseek.readers.cubes.flagged import ValueOfEachBand, with_flags
 from cubeseek.readers.cubes.formats import open_image
 from cubeseek.readers.cubes.raw import RawArray, file_size
 from cubeseek.readers.cubes.registry import TIFF
+from cubeseek.readers.cubes.sensors.dlr import with_product_files
 from cubeseek.readers.cubes.stored import ArraySource, describe_values
 from cubeseek.readers.cubes.unread import is_table_name
 from cubeseek.readers.pick_array import ArrayRequest

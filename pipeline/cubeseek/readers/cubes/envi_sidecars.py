@@ -20,9 +20,9 @@ def with_gdal_sidecars(source: Source, header: EnviHeader, data: str) -> Source:
     if not (adds_place or adds_nodata or has_mask):
         return source
 
-    from cubeseek.readers.cubes.gdal_arrays import GdalFile
-    from cubeseek.readers.cubes.gdal_masks import with_mask_bands, with_nodata
-    from cubeseek.readers.cubes.gdal_places import with_gdal_place
+    from cubeseek.readers.cubes.gdal.arrays import GdalFile
+    from cubeseek.readers.cubes.gdal.masks import with_mask_bands, with_nodata
+    from cubeseek.readers.cubes.gdal.places import with_gdal_place
 
     source.files += tuple(filter(exists, (mask, auxiliary)))
     file = GdalFile(data, "ENVI")

@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from cubeseek.common.geo.projections import datum_warning
 from cubeseek.common.locations import absolute, is_folder
-from cubeseek.common.projections import datum_warning
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.text import read_start
 from cubeseek.readers.cubes import registry

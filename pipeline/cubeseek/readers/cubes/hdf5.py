@@ -12,10 +12,10 @@ import numpy as np
 
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Lookup, Swath
+from cubeseek.common.geo.grid import Lookup, Swath
 from cubeseek.common.locations import filesystem, is_url
 from cubeseek.common.refusals import reading, refusal
-from cubeseek.readers.cubes.cf_values import with_missing_values, with_packing
+from cubeseek.readers.cubes.cf.values import with_missing_values, with_packing
 from cubeseek.readers.cubes.stored import (
     ArraySource,
     Axes,

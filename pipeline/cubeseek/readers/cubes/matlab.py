@@ -29,7 +29,7 @@ from cubeseek.readers.cubes.bands import (
     with_good,
     with_wavelengths,
 )
-from cubeseek.readers.cubes.cf_values import NO_DATA_KEYS, bare_key
+from cubeseek.readers.cubes.cf.values import NO_DATA_KEYS, bare_key
 from cubeseek.readers.cubes.stacked import (
     check_series_length,
     image_series,

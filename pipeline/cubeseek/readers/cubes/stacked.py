@@ -8,7 +8,7 @@ import numpy as np
 
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
-from cubeseek.common.projections import crs_as_wkt
+from cubeseek.common.geo.projections import crs_as_wkt
 from cubeseek.common.refusals import refusal
 from cubeseek.common.windows import Window
 from cubeseek.readers.checks import sized

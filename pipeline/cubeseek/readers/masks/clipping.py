@@ -7,8 +7,8 @@ get more vertices. Parts far from the scene are cut off, since its projection ma
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.placing import Footprint
-from cubeseek.common.projections import is_geographic, reproject
+from cubeseek.common.geo.placing import Footprint
+from cubeseek.common.geo.projections import is_geographic, reproject
 from cubeseek.readers.masks.features import Polygon
 
 _POINTS_A_SIDE = 64

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.projections import WGS84
+from cubeseek.common.geo.projections import WGS84
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import spelling_key
 

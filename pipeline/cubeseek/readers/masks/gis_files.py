@@ -12,8 +12,8 @@ import numpy as np
 
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
+from cubeseek.common.geo.projections import crs_as_wkt, is_local, reproject
 from cubeseek.common.locations import exists, filesystem, is_url
-from cubeseek.common.projections import crs_as_wkt, is_local, reproject
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.text import read_start

@@ -2,9 +2,9 @@
 
 from cubeseek.common import limits
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid, Swath
+from cubeseek.common.geo.grid import Grid, Swath
+from cubeseek.common.geo.placing import Footprint
 from cubeseek.common.locations import absolute
-from cubeseek.common.placing import Footprint
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import read_start, read_text
 from cubeseek.readers.masks.envi_rois import is_envi_rois, read_envi_rois

@@ -9,11 +9,12 @@ from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.envi_header import find_header, is_header_name, read_header
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid, Swath
+from cubeseek.common.geo.grid import Grid, Swath
+from cubeseek.common.geo.placing import WGS84, Footprint
 from cubeseek.common.locations import absolute, is_folder, is_zarr, names_in, redact
 from cubeseek.common.matlab.files import list_variables
 from cubeseek.common.matlab.variable import NUMBERS
-from cubeseek.common.placing import WGS84, Footprint
+from cubeseek.common.phrases import some_of
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import decode_text, read_start
 from cubeseek.common.windows import Window
@@ -33,7 +34,6 @@ from cubeseek.readers.masks.vector_layers import VectorLayer, vector_layer
 from cubeseek.readers.pick_array import USUAL_LAYERS
 from cubeseek.readers.source import Layer, Part, Source
 from cubeseek.spectra.formats.enmap_box import has_profiles
-from cubeseek.spectra.targets import some_of
 
 _STRIP_PIXELS = 2**22
 _SNIFFED_BYTES = 2**16

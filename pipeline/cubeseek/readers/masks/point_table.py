@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cubeseek.common.placing import WGS84
+from cubeseek.common.geo.placing import WGS84
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.readers.masks.features import NAME_KEYS, Features
 

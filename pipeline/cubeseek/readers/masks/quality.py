@@ -4,7 +4,7 @@ import posixpath
 import re
 
 from cubeseek.common.refusals import refusal
-from cubeseek.readers.cubes.cf_values import means_unusable
+from cubeseek.readers.cubes.cf.values import means_unusable
 from cubeseek.readers.source import Part, Source
 
 # EMIT's aggregate flag takes in water and haze too, and some of its bands are amounts, not flags.

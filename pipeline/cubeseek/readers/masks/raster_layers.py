@@ -7,8 +7,8 @@ import numpy as np
 
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import wrapped
-from cubeseek.common.placing import Footprint
+from cubeseek.common.geo.grid import wrapped
+from cubeseek.common.geo.placing import Footprint
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.windows import Window
 from cubeseek.readers.checks import sized

@@ -6,8 +6,8 @@ import numpy as np
 from affine import Affine
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import wrapped
-from cubeseek.common.placing import WGS84, Footprint, reproject
+from cubeseek.common.geo.grid import wrapped
+from cubeseek.common.geo.placing import WGS84, Footprint, reproject
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.windows import Window

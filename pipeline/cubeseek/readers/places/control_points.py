@@ -7,8 +7,8 @@ import numpy as np
 from affine import Affine
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid, Swath, wrapped
-from cubeseek.common.projections import WGS84, apply, is_geographic, reproject
+from cubeseek.common.geo.grid import Grid, Swath, wrapped
+from cubeseek.common.geo.projections import WGS84, apply, is_geographic, reproject
 from cubeseek.common.windows import Window
 from cubeseek.readers.source import Description, with_notes
 

@@ -4,7 +4,7 @@ import re
 import uuid
 from functools import lru_cache
 
-from cubeseek.common.projections import crs_as_wkt
+from cubeseek.common.geo.projections import crs_as_wkt
 from cubeseek.common.quiet import ignoring
 
 _WGS84 = 4326

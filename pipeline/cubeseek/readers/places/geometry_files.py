@@ -13,9 +13,9 @@ import numpy as np
 
 from cubeseek.common.envi_header import find_header, is_header_name, read_header
 from cubeseek.common.errors import InputError
-from cubeseek.common.grid import Grid, Lookup, Swath
+from cubeseek.common.geo.grid import Grid, Lookup, Swath
+from cubeseek.common.geo.projections import WGS84, crs_as_wkt, is_geographic
 from cubeseek.common.locations import names_in
-from cubeseek.common.projections import WGS84, crs_as_wkt, is_geographic
 from cubeseek.common.windows import Window
 from cubeseek.readers.places.envi_crs import utm_crs
 from cubeseek.readers.places.inverted_lookup import InvertedLookup

@@ -3,8 +3,8 @@
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Lookup
-from cubeseek.common.projections import WGS84, apply, reproject
+from cubeseek.common.geo.grid import Lookup
+from cubeseek.common.geo.projections import WGS84, apply, reproject
 from cubeseek.common.windows import Window
 
 _BLOCK = 512  # cells a side of the map that are read together

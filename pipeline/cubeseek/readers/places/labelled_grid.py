@@ -10,8 +10,8 @@ import xarray as xr
 from affine import Affine
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid
-from cubeseek.common.projections import WGS84, apply, crs_as_wkt, degrees_of, is_geographic
+from cubeseek.common.geo.grid import Grid
+from cubeseek.common.geo.projections import WGS84, apply, crs_as_wkt, degrees_of, is_geographic
 from cubeseek.readers.places.zarr_conventions import spatial_transform
 
 IsAxis = Callable[[str, Mapping[Any, Any]], bool]  # given a variable's name and attributes

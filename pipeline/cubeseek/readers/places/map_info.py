@@ -5,8 +5,8 @@ import re
 
 from affine import Affine
 
-from cubeseek.common.grid import Grid
-from cubeseek.common.projections import crs_as_wkt
+from cubeseek.common.geo.grid import Grid
+from cubeseek.common.geo.projections import crs_as_wkt
 from cubeseek.readers.places.envi_crs import named_crs
 
 _OPTION = re.compile(r"(units|rotation)\b\s*=?\s*(.*)", re.IGNORECASE | re.DOTALL)

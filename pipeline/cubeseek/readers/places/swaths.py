@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.grid import Grid, Lookup, Swath
-from cubeseek.common.projections import WGS84, reproject
+from cubeseek.common.geo.grid import Grid, Lookup, Swath
+from cubeseek.common.geo.projections import WGS84, reproject
 from cubeseek.common.windows import Window
 from cubeseek.readers.source import Source
 

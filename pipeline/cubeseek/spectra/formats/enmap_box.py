@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.phrases import some_of
 from cubeseek.common.refusals import refusal
 from cubeseek.spectra import limits
 from cubeseek.spectra.labels import is_name_label, name_rank
@@ -22,7 +23,7 @@ from cubeseek.spectra.series import (
     stem_of,
     with_notes,
 )
-from cubeseek.spectra.targets import Spectrum, some_of
+from cubeseek.spectra.targets import Spectrum
 from cubeseek.spectra.units import is_band_numbers
 
 # A profile is an object with a list "y", or that object as a JSON string.

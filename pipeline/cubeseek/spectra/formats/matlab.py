@@ -8,6 +8,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.matlab.files import list_variables, load_variables, unread_variables
 from cubeseek.common.matlab.variable import text_rows
+from cubeseek.common.phrases import some_of
 from cubeseek.spectra import axes, limits
 from cubeseek.spectra.formats.matrix import matrix_series
 from cubeseek.spectra.labels import Role, is_generic, role_of
@@ -20,7 +21,7 @@ from cubeseek.spectra.series import (
     spectra_of,
     without_deleted,
 )
-from cubeseek.spectra.targets import Spectrum, some_of
+from cubeseek.spectra.targets import Spectrum
 
 
 @dataclass(frozen=True)

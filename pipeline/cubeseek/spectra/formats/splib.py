@@ -9,6 +9,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import filesystem
+from cubeseek.common.phrases import some_of
 from cubeseek.common.text import read_text
 from cubeseek.spectra import limits
 from cubeseek.spectra.formats.cells import decimal_mark, to_cell
@@ -22,7 +23,7 @@ from cubeseek.spectra.series import (
     spectra_of,
     without_deleted,
 )
-from cubeseek.spectra.targets import Spectrum, some_of
+from cubeseek.spectra.targets import Spectrum
 
 _TITLE = re.compile(r'[\s"]*(\S{1,40})\s+Record\s*=\s*\d+:(.*)', re.IGNORECASE)
 _INSTRUMENT = re.compile(r"(?<![A-Z])(ASD(?:FR|HR|NG)?|BECK|NIC4|AVIRIS)", re.IGNORECASE)

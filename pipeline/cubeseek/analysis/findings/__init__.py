@@ -1,1 +1,0 @@
-"""The answer of `find`: its summary, its hits, and the folder that holds them."""

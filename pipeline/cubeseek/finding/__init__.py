@@ -1,0 +1,1 @@
+"""`find` from its job to its folder. The method itself is in `naming`."""

@@ -1,0 +1,1 @@
+"""Dense products, factors and solves."""

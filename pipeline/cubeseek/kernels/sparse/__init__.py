@@ -1,0 +1,1 @@
+"""Sparse fits over one dictionary for the whole scene, and the learning of it."""

@@ -1,0 +1,1 @@
+"""Arrays with named dimensions and CF metadata: netCDF, zarr and xarray's."""

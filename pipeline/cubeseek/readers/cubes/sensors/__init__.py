@@ -1,0 +1,1 @@
+"""Products whose layout is their sensor's own."""

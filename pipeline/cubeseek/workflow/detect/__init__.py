@@ -1,0 +1,1 @@
+"""`detect` from its job to its store. The methods themselves are in `detectors`."""
