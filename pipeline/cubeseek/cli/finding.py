@@ -34,7 +34,7 @@ def _show_present(present: "DataFrame") -> None:
     if len(present) > SHOWN:
         say(f"and {len(present) - SHOWN:,} more in summary.json.")
     for note in dict.fromkeys(present["note"].head(SHOWN)):
-        if "apart" in note:
+        if note:
             say(note)
 
 

@@ -12,8 +12,9 @@ from numba.core import event
 
 from cubeseek.cli.printing import complain, say
 from cubeseek.common.errors import CubeseekWarning
+from cubeseek.common.notes import caution
 from cubeseek.engine.notebook_bar import throttled
-from cubeseek.engine.progress import WARNING, logger, showing, tell
+from cubeseek.engine.progress import logger, showing, tell
 from cubeseek.kernels.jit import COMPILING
 
 LOG_EVERY = 20  # seconds, where there is no terminal to draw a bar on
@@ -90,7 +91,7 @@ def _printing_notes() -> Iterator[None]:
 
     def show(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
         if issubclass(category, CubeseekWarning):
-            notes.print(f"{WARNING}{message}")
+            notes.print(caution(str(message)))
         else:
             show_others(message, category, *where, **more)
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.common.windows import Window
 from cubeseek.detectors.base import Model, Separating, TargetAtoms, ratio, unit
 from cubeseek.detectors.dmbdl_solver import CHUNK, HALO, Split, new_planes, planes
@@ -95,7 +96,7 @@ class DMBDL(Separating):
             saved, history = split.solve(self.label, scene.scratch, self.block, self.rounds)
             each.append({**own, **history})
             scratch += [saved.background, saved.target, saved.scores]
-        short = f"Warning: {self.label} stopped short of its optimum. Raise rounds."
+        short = caution(f"{self.label} stopped short of its optimum. Raise rounds.")
         notes = [] if all(own["converged"] for own in each) else [short]
         return Model(model.shared, each, notes, scratch)
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.detectors.base import Model, Separating, TargetAtoms, ratio
 from cubeseek.detectors.options import option
 from cubeseek.detectors.slrmd_solver import (
@@ -123,7 +124,7 @@ class LowRankSplit(Separating):
             }
             for solver in solvers
         ]
-        short = f"Warning: {self.label} stopped short of its optimum. Raise max_passes, or lam."
+        short = caution(f"{self.label} stopped short of its optimum. Raise max_passes, or lam.")
         return Model({"peak": peak}, each, [] if all(own["converged"] for own in each) else [short])
 
     def weights(self, pixels: Array, atoms: Array, model: Model, index: int) -> Array:

@@ -13,10 +13,10 @@ from typing import TypeVar
 
 from cubeseek.common.errors import CubeseekWarning
 from cubeseek.common.locations import redact
+from cubeseek.common.notes import Caution, caution
 from cubeseek.common.quiet import FILTERS_LOCK
 from cubeseek.engine.notebook_bar import in_notebook, notebook_bar
 
-WARNING = "Warning: "  # starts a note that is a warning, in a result's `inferences` too
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 # Given a label and a number of steps, a bar gives a function for any thread to call at a step.
@@ -29,12 +29,12 @@ _held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def tell(*notes: str) -> None:
-    """Log each note, or warn of it if it starts with `WARNING`."""
+    """Log each note, or warn of it if it is a `Caution`."""
     for note in notes:
         if (held := _held.get()) is not None:
             held.append(note)
-        elif note.startswith(WARNING):
-            warn(note.removeprefix(WARNING))
+        elif isinstance(note, Caution):
+            warn(note.cause)
         else:
             logger.info("%s", redact(note))
 
@@ -42,7 +42,7 @@ def tell(*notes: str) -> None:
 def warn(text: str) -> None:
     """The warning points at the line that called cubeseek."""
     if (held := _held.get()) is not None:
-        held.append(f"{WARNING}{text}")
+        held.append(caution(text))
         return
     level = 1
     frame: FrameType | None = sys._getframe()

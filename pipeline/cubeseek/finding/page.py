@@ -19,8 +19,8 @@ from cubeseek.analysis.report.content import (
     scene_settings,
     scene_warnings,
 )
+from cubeseek.common.notes import caution
 from cubeseek.common.phrases import counted, in_hundredths
-from cubeseek.engine.progress import WARNING
 from cubeseek.finding.evidence import Evidence
 from cubeseek.finding.folder import PAGE, hits_from
 from cubeseek.finding.summary import Entry
@@ -109,7 +109,7 @@ def findings_content(
     ]
     present = [verdict.name for verdict in verdicts if verdict.status != "not found"]
     on_page = [scene.on_page(each.placement) for scene, each in zip(scenes, own)]
-    warnings = [f"{WARNING}{name} couldn't be searched. See summary.json." for name in failed]
+    warnings = [caution(f"{name} couldn't be searched. See summary.json.") for name in failed]
     return Content(
         title=title,
         ranked_by="confidence",

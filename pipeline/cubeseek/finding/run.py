@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.locations import redact
+from cubeseek.common.notes import caution
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.graph import map_locally
 from cubeseek.engine.progress import tell
@@ -27,8 +28,8 @@ from cubeseek.workflow.inferences import inferences
 from cubeseek.workflow.open_scene import stored_survey
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
-NO_WAVELENGTHS = (
-    "Warning: the cube has no wavelengths, so its bands are taken to span 400 to 2500 nm. "
+NO_WAVELENGTHS = caution(
+    "the cube has no wavelengths, so its bands are taken to span 400 to 2500 nm. "
     "Confidences are less certain for that; give --wavelengths."
 )
 

@@ -8,7 +8,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.phrases import some_of
-from cubeseek.spectra.matching import match_targets
+from cubeseek.spectra.matching import CoverageNote, match_targets
 from cubeseek.spectra.scale import is_radiance, is_reflectance
 from cubeseek.spectra.targets import MatchedTarget, SceneBands, Spectrum, Target, Targets
 
@@ -59,7 +59,7 @@ def match_samples(
             )
         samples[material].append(sample)
     # Which bands are used is settled afterwards, for all of them together.
-    return samples, [note for note in notes if not note.startswith("Using the")]
+    return samples, [note for note in notes if not isinstance(note, CoverageNote)]
 
 
 def _covers(sample: MatchedTarget, bands: Array) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from cubeseek.common.envi_header import is_header_name
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import filesystem, is_folder, is_url, redact
+from cubeseek.common.notes import caution
 from cubeseek.common.text import read_start, read_text
 from cubeseek.spectra import limits
 from cubeseek.spectra.formats.asd import read_asd
@@ -105,7 +106,7 @@ def _read_workbook(location: str, wanted: str | None) -> list[Spectrum]:
     if not found:
         damage = [error for error in refusals if not isinstance(error, NotSpectra)]
         raise [*damage, *refusals, NotSpectra(f"{location}: has no visible sheet.")][0]
-    notes = [f"Warning: skipped {error}" for error in refusals if not isinstance(error, NotSpectra)]
+    notes = [caution(f"skipped {error}") for error in refusals if not isinstance(error, NotSpectra)]
     stem = stem_of(location)
     return [
         replace(
@@ -143,7 +144,7 @@ def _read_folder(folder: str, variable: str | None) -> tuple[list[Spectrum], lis
         raise InputError(failures[0] if failures else nothing)
     if not failures:
         return spectra, []
-    return spectra, [f"Warning: skipped {len(failures)} unreadable file(s), first {failures[0]}"]
+    return spectra, [caution(f"skipped {len(failures)} unreadable file(s), first {failures[0]}")]
 
 
 def _told_apart_by_folder(by_file: dict[str, list[Spectrum]], root: str) -> list[Spectrum]:

@@ -7,6 +7,7 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.notes import caution
 from cubeseek.common.phrases import some_of
 from cubeseek.spectra.resampling import band_widths, on_same_bands, resample
 from cubeseek.spectra.saturation import without_saturation
@@ -25,6 +26,10 @@ _SMALLEST_SHARE = 0.1  # of the good bands
 _FAR_LESS = 0.75  # of the coverage of a target's widest spectrum
 
 
+class CoverageNote(str):
+    """Says how many of the bands some targets cover."""
+
+
 class _Notes:
     """Says each thing once, with the names of the targets that it holds for."""
 
@@ -35,7 +40,9 @@ class _Notes:
         self._names.setdefault(sentence, []).append(target.name)
 
     def sentences(self) -> list[str]:
-        return [text.replace("{}", some_of(names), 1) for text, names in self._names.items()]
+        return [
+            type(text)(text.replace("{}", some_of(names), 1)) for text, names in self._names.items()
+        ]
 
 
 def match_targets(
@@ -153,7 +160,10 @@ def _check_coverage(target: Target, covered: Array, scene: SceneBands, notes: _N
             f"{needed}.{ranges} Check the wavelengths, or choose other spectra with --select."
         )
     if count < good:
-        notes.add(f"Using the {count} of {good} good bands that are covered by {{}}.", target)
+        notes.add(
+            CoverageNote(f"Using the {count} of {good} good bands that are covered by {{}}."),
+            target,
+        )
 
 
 def _span(wavelength: Array) -> str:
@@ -183,16 +193,20 @@ def _factor(
         )
     if is_radiance(scene) and is_reflectance(spectrum, atom, scene):
         notes.add(
-            "Warning: the cube looks like radiance, but {} is reflectance, so the scores will "
-            "mean little. Use a reflectance cube, or take the target with --target-pixel.",
+            caution(
+                "the cube looks like radiance, but {} is reflectance, so the scores will "
+                "mean little. Use a reflectance cube, or take the target with --target-pixel."
+            ),
             target,
         )
     elif spectrum.quantity == "radiance" and scene.quantity == "reflectance":
-        notes.add("Warning: the cube is reflectance, but {} is radiance.", target)
+        notes.add(caution("the cube is reflectance, but {} is radiance."), target)
     elif is_out_of_range(atom * factor, scene):
         notes.add(
-            "Warning: the values of {} lie far outside the cube's. "
-            "If their units differ, set --target-scale.",
+            caution(
+                "the values of {} lie far outside the cube's. "
+                "If their units differ, set --target-scale."
+            ),
             target,
         )
     return factor

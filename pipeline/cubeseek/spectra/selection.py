@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from cubeseek.common.errors import InputError
+from cubeseek.common.notes import caution
 from cubeseek.common.phrases import some_of
 from cubeseek.spectra.targets import Spectrum, Target, Targets
 
@@ -34,7 +35,7 @@ def without_excluded(
     if texts and not kept:
         raise InputError(f"{source}: --exclude leaves no spectra. Exclude fewer.")
     unmet = [text for text in texts if not any(contains_any(s.name, [text]) for s in spectra)]
-    return kept, [f"Warning: no spectrum's name contains {text!r} to exclude." for text in unmet]
+    return kept, [caution(f"no spectrum's name contains {text!r} to exclude.") for text in unmet]
 
 
 def narrowed(

@@ -32,7 +32,9 @@ class Targets(Mapping[str, Target]):
     def __init__(self, targets: Iterable[Target], notes: Iterable[str] = ()) -> None:
         self._by_name = {target.name: target for target in targets}
         of_spectra = (note for spectrum in self.spectra for note in spectrum.notes)
-        self._notes = tuple(dict.fromkeys(map(redact, [*notes, *of_spectra])))
+        self._notes = tuple(
+            dict.fromkeys(type(note)(redact(note)) for note in [*notes, *of_spectra])
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:

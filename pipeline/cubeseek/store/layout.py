@@ -6,6 +6,7 @@ from typing import Any
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid
 from cubeseek.common.locations import exists, redact
+from cubeseek.common.notes import stored_notes
 from cubeseek.common.version import __version__
 from cubeseek.store.arrays import StoredArray, consolidate, group_attributes, write_group
 from cubeseek.store.georeference import Coordinate, grid_attributes
@@ -32,6 +33,8 @@ def store_attributes(location: str) -> dict[str, Any] | None:
             f"{redact(location)}: is in cubeseek format {found}, and this version reads "
             f"format {newest}. Upgrade cubeseek."
         )
+    if "inferences" in attributes:
+        attributes["inferences"] = stored_notes(attributes["inferences"])
     return attributes
 
 

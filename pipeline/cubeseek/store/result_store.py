@@ -11,6 +11,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.locations import PathLike, absolute, filesystem, redact
+from cubeseek.common.notes import Caution
 from cubeseek.common.windows import Window
 from cubeseek.spectra.targets import MatchedTarget
 from cubeseek.store.arrays import (
@@ -115,9 +116,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return [
-            note for note in self.attributes.get("inferences", ()) if note.startswith("Warning")
-        ]
+        return [note for note in self.attributes.get("inferences", ()) if isinstance(note, Caution)]
 
     def scores(self, method: str) -> StoredArray:
         return StoredArray(f"{self.location}/{method}")

@@ -1,5 +1,6 @@
 """What was worked out about a scene, in words."""
 
+from cubeseek.common.notes import caution
 from cubeseek.common.phrases import band_ranges
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.gaps import BRIDGED, GAPPED
@@ -34,11 +35,13 @@ def inferences(cube: Cube, survey: Survey | None) -> list[str]:
         notes.append(f"{count:,} pixels lack data in a few bands. {_BRIDGING}")
     if survey.statuses[NO_DATA] > 9 * survey.count:
         notes.append(
-            f"Warning: only {survey.count:,} pixels have data in every good band. "
-            "If a few bands are to blame, give --drop-bands."
+            caution(
+                f"only {survey.count:,} pixels have data in every good band. "
+                "If a few bands are to blame, give --drop-bands."
+            )
         )
     elif survey.count < cube.good.sum():
         notes.append(
-            "Warning: the scene has fewer pixels than bands, so its statistics mean little."
+            caution("the scene has fewer pixels than bands, so its statistics mean little.")
         )
     return notes

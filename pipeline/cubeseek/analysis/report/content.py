@@ -12,8 +12,8 @@ from cubeseek.analysis.hits.hit_list import HitList
 from cubeseek.analysis.hits.placement import Placement
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import Caution, caution
 from cubeseek.common.phrases import band_ranges
-from cubeseek.engine.progress import WARNING
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.pixel_spectra import PixelSpectra
 from cubeseek.store.result_store import Result
@@ -63,9 +63,9 @@ def scene_warnings(hits: HitList, scenes: Sequence[PageScene]) -> list[str]:
     """Those among the inferences. One that holds for only some lines names them."""
     lines: dict[str, list[str]] = {}
     for own, scene in zip(hits.scenes, scenes):
-        notes = [note for note in scene.inferences if note.startswith(WARNING)]
+        notes = [note for note in scene.inferences if isinstance(note, Caution)]
         if len(scenes) > 1 and not own.placement.on_earth:
-            notes.append(f"{WARNING}a line with no georeferencing is drawn beside the others.")
+            notes.append(caution("a line with no georeferencing is drawn beside the others."))
         for note in notes:
             lines.setdefault(note, []).append(own.name)
     return [

@@ -8,6 +8,7 @@ from affine import Affine
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import wrapped
+from cubeseek.common.notes import caution
 
 WGS84 = "EPSG:4326"
 
@@ -92,8 +93,8 @@ def datum_warning(crs: str | None) -> str | None:
     parsed = pyproj.CRS(crs)
     if parsed.is_bound or not _has_unknown_datum(parsed):
         return None
-    return (
-        "Warning: the coordinate system names an ellipsoid but no known datum, so longitudes and "
+    return caution(
+        "the coordinate system names an ellipsoid but no known datum, so longitudes and "
         "latitudes may be hundreds of metres out. Map coordinates are as the file gives them."
     )
 

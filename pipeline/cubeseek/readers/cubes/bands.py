@@ -29,6 +29,10 @@ _NUMBER_AND_UNIT = re.compile(
 _BARE_DECIMAL = re.compile(r"(?:^|\()(\d+\.\d+)\)?$")
 
 
+class IgnoredBandList(str):
+    """A note that one of a file's per-band lists doesn't fit its cube."""
+
+
 def with_wavelengths(
     description: Description,
     wavelength: Array | None,
@@ -50,7 +54,10 @@ def with_wavelengths(
     else:
         fault = None
     if fault:
-        return with_notes(description, f"{fault}, so they are ignored; --wavelengths gives others.")
+        return with_notes(
+            description,
+            IgnoredBandList(f"{fault}, so they are ignored; --wavelengths gives others."),
+        )
     widths = None if fwhm is None else np.asarray(fwhm, dtype=np.float64).ravel()
     if widths is not None and not _widths_fit(widths, centres):
         widths = None
@@ -93,8 +100,10 @@ def with_good(description: Description, flags: Array | None) -> Description:
     if flags.size != bands:
         return with_notes(
             description,
-            f"The bad-band list has {flags.size} entries for {bands} bands, so it is ignored; "
-            "--drop-bands names bad bands.",
+            IgnoredBandList(
+                f"The bad-band list has {flags.size} entries for {bands} bands, so it is ignored; "
+                "--drop-bands names bad bands."
+            ),
         )
     return replace(description, good=flags > 0)
 

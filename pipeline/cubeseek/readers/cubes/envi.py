@@ -17,6 +17,7 @@ from cubeseek.common.envi_header import (
 )
 from cubeseek.common.geo.projections import crs_as_wkt, degrees_of
 from cubeseek.common.locations import redact
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import decode_text, read_start
 from cubeseek.readers.checks import sized, stored_nodata
@@ -94,7 +95,7 @@ def with_values_ignored_by_band(source: Source, header: EnviHeader) -> Source:
 def _other_byte_order(array: RawArray, header: EnviHeader) -> tuple[RawArray, str]:
     """A header that gives the order is obeyed. One that doesn't leaves it to the values."""
     if "byte order" in header:
-        return array, "Warning: the values look scrambled. Check the header's `byte order`."
+        return array, caution("the values look scrambled. Check the header's `byte order`.")
     note = "The header has no `byte order`; the values show that it is 1 (big-endian)."
     return replace(array, dtype=array.dtype.newbyteorder(">")), note
 

@@ -4,6 +4,7 @@ from cubeseek.common import limits
 from cubeseek.common.envi_header import EnviHeader
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import exists
+from cubeseek.common.notes import caution
 from cubeseek.common.text import read_start
 from cubeseek.readers.source import Source, with_notes
 
@@ -34,6 +35,6 @@ def with_gdal_sidecars(source: Source, header: EnviHeader, data: str) -> Source:
                 source = with_nodata(source, dataset, dataset.indexes)
             return with_mask_bands(source, file, dataset, dataset.indexes)
     except InputError:
-        note = "Warning: GDAL can't open this file, so its .msk, .aux.xml or RPCs aren't used."
+        note = caution("GDAL can't open this file, so its .msk, .aux.xml or RPCs aren't used.")
         source.description = with_notes(source.description, note)
         return source

@@ -9,6 +9,7 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.projections import crs_as_wkt
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.common.windows import Window
 from cubeseek.readers.checks import sized
@@ -178,6 +179,6 @@ def stacked_series(location: str, format: str, pattern: str, parts: dict[float, 
             description = with_wavelengths(description, numbers, unit, note=note)
     elif np.median(steps) == 1 and steps.max() > 1:
         gap = numbers[np.argmax(steps > 1)]
-        description = with_notes(description, f"Warning: their numbers skip some after {gap:g}.")
+        description = with_notes(description, caution(f"their numbers skip some after {gap:g}."))
     source.description = description
     return source

@@ -14,6 +14,7 @@ from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.projections import crs_as_wkt, is_local, reproject
 from cubeseek.common.locations import exists, filesystem, is_url
+from cubeseek.common.notes import caution
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.text import read_start
@@ -105,7 +106,7 @@ def _check_shapefile(features: Features) -> None:
     if system.size(path) < promised:
         raise refusal(features.location, "is cut short. Copy it again.")
     if not any(name.lower().endswith(".dbf") for name in features.other_files):
-        features.notes.append("Warning: the shapefile's .dbf is missing, so no shape has a name.")
+        features.notes.append(caution("the shapefile's .dbf is missing, so no shape has a name."))
 
 
 def _read_layers(features: Features, paths: list[str], wanted: str | None) -> None:

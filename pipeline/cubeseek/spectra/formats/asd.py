@@ -6,6 +6,7 @@ import struct
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import read_start
 from cubeseek.spectra.formats.field import field_spectrum, ratio, unreferenced_spectrum
@@ -45,7 +46,7 @@ def read_asd(location: str) -> list[Spectrum]:
     data = read_start(location, _MOST_BYTES)
     spectra = _spectra(data, location)
     alarms = [words for bit, words in _ALARM_BITS.items() if data[_ALARMS] & bit]
-    note = f"Warning: {location} says that {' and '.join(alarms)}, so those channels may be wrong."
+    note = caution(f"{location} says that {' and '.join(alarms)}, so those channels may be wrong.")
     return with_notes(spectra, [note] if alarms else [])
 
 
@@ -71,8 +72,10 @@ def _spectra(data: bytes, location: str) -> list[Spectrum]:
     notes = []
     if not was_taken:
         notes.append(
-            f"Warning: {location} says that no white reference was taken for it. "
-            "It is divided by the one that it stores, which may be an earlier one."
+            caution(
+                f"{location} says that no white reference was taken for it. "
+                "It is divided by the one that it stores, which may be an earlier one."
+            )
         )
     return field_spectrum(location, wavelength, ratio(target, reference), notes)
 

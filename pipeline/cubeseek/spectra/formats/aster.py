@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from cubeseek.common.errors import InputError
+from cubeseek.common.notes import caution
 from cubeseek.spectra.formats.columns import column_series
 from cubeseek.spectra.formats.delimited import read_rows
 from cubeseek.spectra.labels import quantity_of
@@ -41,7 +42,7 @@ def read_aster(text: str, location: str) -> list[Spectrum]:
     channels = channels_of(centres, None, location)
     promised = said.get("number of x values", "")
     if promised.isdecimal() and len(promised) < 10 and int(promised) != centres.values.size:
-        note = f"Warning: {location} has {centres.values.size} values, but says {promised}."
+        note = caution(f"{location} has {centres.values.size} values, but says {promised}.")
         channels = replace(channels, notes=(*channels.notes, note))
     unit = said.get("y units", "")
     (spectrum,) = spectra_of([Series("", columns[1].values)], location, channels, quantity_of(unit))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.spectra.formats.columns import column_series
 from cubeseek.spectra.formats.delimited import read_rows
@@ -26,8 +27,8 @@ def field_spectrum(
 def unreferenced_spectrum(
     location: str, wavelength: Array, values: Array, quantity: str | None = None
 ) -> list[Spectrum]:
-    note = (
-        f"Warning: {location} has no white reference, so it holds {quantity or 'raw counts'}, "
+    note = caution(
+        f"{location} has no white reference, so it holds {quantity or 'raw counts'}, "
         "not reflectance."
     )
     return with_notes(_spectrum(location, wavelength, values, quantity), [note])

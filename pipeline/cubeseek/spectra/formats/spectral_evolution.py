@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.spectra.formats.field import (
     field_spectrum,
@@ -49,7 +50,7 @@ def read_spectral_evolution(text: str, location: str) -> list[Spectrum]:
     spectra = _spectrum(dict(zip(headings, columns)), location)
     promised = _CHANNEL_COUNT.search(text[: data_line.start()])
     if promised and int(promised[1]) != columns[0].size:
-        note = f"Warning: {location} has {columns[0].size} channels, but says {promised[1]}."
+        note = caution(f"{location} has {columns[0].size} channels, but says {promised[1]}.")
         return with_notes(spectra, [note])
     return spectra
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cubeseek.common.notes import stored_notes
 from cubeseek.detectors.base import Model
 from cubeseek.store.arrays import DamagedStoreError, group_attributes, read_bundle, write_group
 from cubeseek.store.stacks import read_stack, write_stack
@@ -50,7 +51,9 @@ def read_models(location: str) -> tuple[list[GroupModel], dict[str, Any]] | None
     groups = []
     for group, shared in zip(attributes["groups"], read_stack(f"{location}/shared")):
         each = [next(own_arrays) for _ in range(group["each"])]
-        groups.append(GroupModel(group["targets"], Model(shared, each, group["notes"])))
+        groups.append(
+            GroupModel(group["targets"], Model(shared, each, stored_notes(group["notes"])))
+        )
     return groups, attributes
 
 

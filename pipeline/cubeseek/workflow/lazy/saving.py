@@ -16,12 +16,13 @@ from dask.task_spec import List, Task, TaskRef
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.notes import stored_notes
 from cubeseek.common.phrases import some_of
 from cubeseek.common.version import __version__
 from cubeseek.common.windows import Window
 from cubeseek.engine.cluster import require_shared_folder
 from cubeseek.engine.graph import Feed
-from cubeseek.engine.progress import WARNING, tell, warn
+from cubeseek.engine.progress import warn
 from cubeseek.readers.places.labelled_grid import grid_of
 from cubeseek.store.georeference import same_grid
 from cubeseek.store.result_store import Result, check_name, own_attributes
@@ -78,13 +79,15 @@ def describe(given: xr.Dataset, provenance: Provenance | None) -> Result:
     first = next(iter(given.data_vars.values()))
     grid, note = grid_of(first.transpose("y", "x", "target"))
     if note:
-        tell(WARNING + note)
+        warn(note)
     is_tiled = first.chunks and first.data.numblocks[1:] != (1, 1)
     tile = max(first.data.chunksize[1:]) if is_tiled else TILE
-    attributes = {"cubeseek_version": __version__}
+    attributes: dict[str, Any] = {"cubeseek_version": __version__}
     if provenance:
         attributes |= _as_json(provenance.origin.attributes)
     attributes |= _as_json(given.attrs)
+    if "inferences" in attributes:
+        attributes["inferences"] = stored_notes(np.atleast_1d(attributes["inferences"]).tolist())
     whole = provenance is not None and provenance.whole
     if provenance and whole and same_grid(grid, provenance.origin.grid):
         grid = provenance.origin.grid  # It has not been rounded by a trip through coordinates.

@@ -10,8 +10,10 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.geo.projections import WGS84, reproject
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.common.windows import Window
+from cubeseek.readers.cubes.bands import IgnoredBandList
 from cubeseek.readers.cubes.cf.labelled import describe_labelled, find_axes, ordered
 from cubeseek.readers.cubes.cf.values import declared_range, missing_value_rules
 from cubeseek.readers.cubes.flagged import OutsideRange, Rule
@@ -49,15 +51,19 @@ def _with_bands_of_source(description: Description, array: xr.DataArray) -> Desc
     from_rioxarray = "rasterio_dtype" in array.encoding and "band" in array.coords
     if not from_rioxarray or not os.path.isfile(str(path)):
         return description
+    from cubeseek.readers.cubes.gdal.masks import MASK_BAND_NOTE
+
     try:
         whole = open_source(str(path)).description
     except InputError:
         return description
-    if any("band hides" in note for note in whole.notes):
+    if MASK_BAND_NOTE in whole.notes:
         description = with_notes(
             description,
-            f"Warning: {os.path.basename(str(path))} has a mask or alpha band, which a DataArray "
-            "may not have kept to. Give the file's path instead.",
+            caution(
+                f"{os.path.basename(str(path))} has a mask or alpha band, which a DataArray "
+                "may not have kept to. Give the file's path instead."
+            ),
         )
     if description.wavelength is not None:
         return description
@@ -73,7 +79,7 @@ def _with_bands_of_source(description: Description, array: xr.DataArray) -> Desc
         good=None if whole.good is None else whole.good[chosen],
         # The notes so far on its bands are about the first band's tags.
         notes=(
-            *(note for note in description.notes if "bands, so" not in note),
+            *(note for note in description.notes if not isinstance(note, IgnoredBandList)),
             f"The wavelengths were read from {os.path.basename(str(path))}.",
         ),
     )

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.common.windows import Window
 from cubeseek.readers.cubes.cf.group_labels import ancestors
 from cubeseek.readers.cubes.cf.grouped_file import GroupedFile
@@ -47,7 +48,7 @@ def with_quality_flags(
             note = f"Values that {name} flags as {meanings} are no data."
             source = with_flags(source, [rule], note)
         elif unusable:
-            note = f"Warning: {name} doesn't fit the cube, so its flags aren't applied."
+            note = caution(f"{name} doesn't fit the cube, so its flags aren't applied.")
             source.description = with_notes(source.description, note)
         elif flags or str(other.attrs.get("standard_name")).endswith("_flag"):
             note = f"None of the flags of {name} is known to mean bad data, so none is applied."

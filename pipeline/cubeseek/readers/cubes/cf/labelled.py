@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import reading
 from cubeseek.readers.cubes.bands import (
     BAD_NAME,
@@ -144,7 +145,7 @@ def _with_bands(description: Description, array: xr.DataArray) -> Description:
         listed = _listed_in_attrs(array, pattern) if flags is None else flags.values
         description = with_list(description, listed)
     if description.wavelength is None and _NOT_SPECTRAL.fullmatch(dim.lower()):
-        note = f"Warning: the dimension {dim} is taken for the bands, but doesn't look spectral."
+        note = caution(f"the dimension {dim} is taken for the bands, but doesn't look spectral.")
         return with_notes(description, note)
     return description
 

@@ -17,6 +17,7 @@ from cubeseek.readers.cubes.flagged import ValueOfEachBand, with_flags
 from cubeseek.readers.cubes.gdal.arrays import GdalFile, HiddenByMask
 from cubeseek.readers.source import Source
 
+MASK_BAND_NOTE = "Pixels that the file's mask band hides are no data."
 _RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
 
 
@@ -31,7 +32,7 @@ def with_mask_bands(
         rule = HiddenByMask(file, indexes)
     else:
         return source
-    return with_flags(source, [rule], "Pixels that the file's mask band hides are no data.")
+    return with_flags(source, [rule], MASK_BAND_NOTE)
 
 
 def with_nodata(source: Source, dataset: Any, indexes: tuple[int, ...]) -> Source:

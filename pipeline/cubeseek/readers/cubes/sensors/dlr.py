@@ -10,6 +10,7 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.locations import filesystem, names_in
+from cubeseek.common.notes import caution
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.text import read_text
 from cubeseek.readers.checks import stored_nodata
@@ -67,7 +68,9 @@ def with_product_files(source: Source, image: str) -> Source:
     if metadata is None:
         is_bare = source.description.wavelength is None or np.all(source.description.gain == 1)
         if is_bare and _PRODUCT.match(posixpath.basename(image)):
-            note = "Warning: the METADATA.XML, with the wavelengths and gains, isn't beside it."
+            note: str = caution(
+                "the METADATA.XML, with the wavelengths and gains, isn't beside it."
+            )
             source.description = with_notes(source.description, note)
         return source
     detector = (name[2] or "").upper()

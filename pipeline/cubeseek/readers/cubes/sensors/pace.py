@@ -8,6 +8,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
+from cubeseek.common.notes import caution
 from cubeseek.readers.cubes.bands import with_wavelengths
 from cubeseek.readers.cubes.cf.netcdf import open_netcdf4
 from cubeseek.readers.cubes.flagged import FlaggedBy, with_flags
@@ -57,8 +58,8 @@ def open_pace(location: str, file: h5py.File, wanted: ArrayRequest) -> Source | 
     description = replace(
         _with_widths(source.description), quantity=_QUANTITIES[held[0]], swath=swath
     )
-    uncorrected = (
-        "Warning: this is reflectance at the top of the atmosphere. For field or library "
+    uncorrected = caution(
+        "this is reflectance at the top of the atmosphere. For field or library "
         "spectra, give the level 2 SFREFL product."
     )
     source.description = with_notes(description, uncorrected if held[0] == "rhot" else None)
