@@ -26,7 +26,7 @@ from benchmarks.measuring import heading, row, scratch, simulated_line
 from cubeseek.engine.graph import unique_name
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.scheduling import compute
-from cubeseek.workflow.campaign import run_campaign
+from cubeseek.workflow.lines import run_lines
 
 WORKERS = 4  # More processes would starve the scheduler on a small machine.
 THREADS = 64
@@ -112,7 +112,7 @@ def _sleeping_graph(stage):
     return graph, renamed(stage.key)
 
 
-def busy_share(stages, lines, folder):
+def busy_share(stages, lines):
     """And the seconds taken. The client works on one line at a time, and the others wait."""
     core = threading.Lock()
 
@@ -124,11 +124,11 @@ def busy_share(stages, lines, folder):
                 time.sleep(0)
             if stage.nodes:
                 compute(*_sleeping_graph(stage))
-        return "done"
+        return {"status": "done"}
 
     start = time.perf_counter()
     scenes = [f"line{number}.hdr" for number in range(lines)]
-    outcomes = run_campaign(scenes, str(folder), replay, "", Resources())
+    outcomes = run_lines(scenes, replay, Resources())
     seconds = time.perf_counter() - start
     assert all(outcome["status"] == "done" for outcome in outcomes), outcomes
     work = sum(node.seconds or 0 for stage in stages for node in stage.nodes.values())
@@ -170,7 +170,7 @@ def simulate(recorded, folder, campaigns=(1, LINES)):
     with cluster, Client(cluster):
         for name, stages in recorded.items():
             for lines in campaigns:
-                share, seconds = busy_share(stages, lines, folder / "campaign")
+                share, seconds = busy_share(stages, lines)
                 row(name, lines, f"{seconds:.0f}", f"{share:.0%}")
 
 

@@ -26,7 +26,7 @@ from cubeseek.engine.progress import tell, warn
 from cubeseek.engine.scheduling import side_by_side
 from cubeseek.engine.scratch import Scratch, discard
 from cubeseek.engine.threads import one_blas_thread
-from cubeseek.workflow.campaign import run_campaign
+from cubeseek.workflow.lines import run_lines
 from scenes import mixed_scene
 
 
@@ -81,22 +81,22 @@ def test_any_thread_may_limit_blas_and_any_may_lift_the_limit():
         assert counts() == {2}
 
 
-def test_lines_overlap_on_a_cluster_but_their_notes_do_not(cluster, tmp_path, caplog):
+def test_lines_overlap_on_a_cluster_but_their_notes_do_not(cluster, caplog):
     both_begun = threading.Barrier(2, timeout=30)
 
-    def process(scene, _):
+    def process(scene):
         tell(f"begun {scene[-5:]}")
         both_begun.wait()
         warn(f"doubt {scene[-5:]}")
         tell(f"ended {scene[-5:]}")
-        return "done"
+        return {"status": "done"}
 
     with (
         Client(cluster),
         caplog.at_level(logging.INFO, "cubeseek"),
         pytest.warns(cubeseek.CubeseekWarning) as warned,
     ):
-        outcomes = run_campaign(["a.hdr", "b.hdr"], str(tmp_path), process, "", Resources())
+        outcomes = run_lines(["a.hdr", "b.hdr"], process, Resources())
     assert [outcome["status"] for outcome in outcomes] == ["done", "done"]
     notes = [record.message for record in caplog.records if record.name == "cubeseek"]
     assert [note[:5] + note[-5] for note in notes] == [

@@ -9,10 +9,12 @@ from typing import Any
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.locations import absolute
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import map_reduce
 from cubeseek.engine.progress import showing, tell
 from cubeseek.spectra.selection import Texts, as_texts
+from cubeseek.store.findings_folder import FindingsResult, findings_folder, findings_result
 from cubeseek.store.result_store import Result, open_result_store
 
 QUICK_SWEEP = 50  # windows; so few aren't worth a progress bar
@@ -91,7 +93,8 @@ def opened_maps(
         return [ScoreMap(result, label, indices[name]) for label in labels for name in names]
 
     if isinstance(given, str | os.PathLike):
-        result = open_result_store(given)
+        folder = findings_folder(absolute(given))
+        result = findings_result(folder) if folder else open_result_store(given)
         labels = choose(result.name, list(result.methods))
         yield maps(result, labels, _choose(result.name, "target", result.targets, targets))
         return
@@ -103,3 +106,11 @@ def opened_maps(
     names = _choose("The result", "target", list(map(str, dataset["target"].values)), targets)
     with as_stored(dataset[labels], with_spectra) as result:
         yield maps(result, labels, names)
+
+
+def worth_writing(maps: Sequence[ScoreMap]) -> Sequence[ScoreMap]:
+    """Findings have a map for each material of a whole library, and most of those are empty."""
+    result = maps[0].result
+    if not isinstance(result, FindingsResult):
+        return maps
+    return [scores for scores in maps if scores.target in result.listed] or maps[:1]

@@ -1,12 +1,11 @@
 """Scoring scenes, and storing scenes and results."""
 
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from cubeseek.api.opening import open_result
-from cubeseek.api.tables import as_table, plan_row
+from cubeseek.api.tables import as_table, dry_run_table
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import PathLike, absolute
 from cubeseek.detectors.registry import Method, as_detectors
@@ -14,16 +13,14 @@ from cubeseek.engine.cluster import reaching, running
 from cubeseek.engine.plan import Resources
 from cubeseek.spectra.selection import Texts
 from cubeseek.store.result_store import open_result_store
-from cubeseek.store.workspace import check_output
-from cubeseek.workflow.campaign import run_campaign
-from cubeseek.workflow.checkpoints import Checkpoints
+from cubeseek.workflow.campaign import Campaign
 from cubeseek.workflow.detect.earlier_run import EarlierRun
+from cubeseek.workflow.detect.job import DetectJob, make_detect_job
 from cubeseek.workflow.detect.records import Records
-from cubeseek.workflow.detect.run import Job, make_job, prepare
-from cubeseek.workflow.detect.separation import require_separating
-from cubeseek.workflow.detect.to_store import already_stored, detect_to_store
-from cubeseek.workflow.fingerprint import files_fingerprint, job_fingerprint
-from cubeseek.workflow.ingest import ingest_to_store, plan_ingest, stored_bytes
+from cubeseek.workflow.detect.run import prepare
+from cubeseek.workflow.fingerprint import cube_fingerprint, files_fingerprint
+from cubeseek.workflow.ingest import IngestJob
+from cubeseek.workflow.job import run_job
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
 from cubeseek.workflow.output import Output
 from cubeseek.workflow.targets import Points, TargetOptions, request_targets
@@ -50,35 +47,16 @@ def _earlier_run(model: Any) -> EarlierRun:
     return as_earlier_run(model)
 
 
-def _in_memory(job: Job, resources: Resources, scratch: PathLike | None) -> "xr.Dataset":
+def _in_memory(job: DetectJob, resources: Resources, scratch: PathLike | None) -> "xr.Dataset":
     from cubeseek.workflow.lazy.result import lazy_result
 
     plan = job.plan(resources)
-    fingerprint = job_fingerprint(job)
+    fingerprint = cube_fingerprint(job.cube, *job.settings(None))
     with running(resources.workers, plan.tasks, job.cube.files):
-        run = prepare(job, Checkpoints(None if scratch is None else absolute(scratch)))
+        run = prepare(job, scratch=None if scratch is None else absolute(scratch))
         result = lazy_result(run, plan.tile, fingerprint)
         # A cluster that this call started or joined is left when it returns.
         return result.compute() if resources.workers or resources.scheduler else result
-
-
-def _campaign(
-    scenes: Sequence[PathLike],
-    job_for: Callable[[Any], Job],
-    folder: Output,
-    resources: Resources,
-    separate: bool,
-) -> "pd.DataFrame":
-    def process(scene: str, location: str) -> str:
-        job = job_for(scene)
-        output = replace(folder, location=location)
-        if already_stored(job, output, resources, separate):
-            return "kept"
-        detect_to_store(job, output, resources, separate)
-        return "done"
-
-    outcomes = run_campaign(scenes, folder.location, process, ".zarr", resources)
-    return as_table(outcomes, CAMPAIGN_COLUMNS)
 
 
 def detect(
@@ -210,26 +188,22 @@ def detect(
         raise InputError("Several scenes, and `separate`, need an `output` to write to.")
     earlier = None if model is None else _earlier_run(model)
 
-    def job_for(scene: Any) -> Job:
+    def job_for(scene: Any) -> DetectJob:
         opened = open_scene(scene, reading)
-        job = make_job(opened, request_targets(opened, wanted), detectors, earlier)
-        if separate:
-            require_separating(job.detectors)
-        return job
+        return make_detect_job(
+            opened, request_targets(opened, wanted), detectors, earlier, separate
+        )
 
     with reaching(scheduler):
         if dry_run:
-            plans = []
-            for job in map(job_for, cube if several else [cube]):
-                if destination and not several:
-                    check_output(destination.location, "result", overwrite, job.inputs)
-                plans.append(plan_row(job.cube, job.plan(resources), job.passes, job.stored_bytes))
-            return as_table(plans)
+            jobs = list(map(job_for, cube if several else [cube]))
+            return dry_run_table(jobs, None if several else destination, resources)
         if destination is None:
             return _in_memory(job_for(cube), resources, scratch)
         if several:
-            return _campaign(cube, job_for, destination, resources, separate)
-        detect_to_store(job_for(cube), destination, resources, separate)
+            campaign = Campaign(DetectJob, job_for, destination, resources)
+            return as_table(campaign.run(cube), CAMPAIGN_COLUMNS)
+        run_job(job_for(cube), destination, resources)
     return open_result(destination.location) if reopen else None
 
 
@@ -331,8 +305,8 @@ def ingest(
     output = Output(absolute(path), overwrite, zarr_format)
     with reaching(scheduler):
         opened = open_scene(cube, ReadOptions(variable, nodata, wavelengths, drop_bands, drop_nm))
+        job = IngestJob(opened, outer)
         if dry_run:
-            plan = plan_ingest(opened, resources, outer)
-            return as_table([plan_row(opened, plan, 1, stored_bytes(opened, plan, outer))])
-        ingest_to_store(opened, output, resources, outer)
+            return dry_run_table([job], None, resources)
+        run_job(job, output, resources)
     return None

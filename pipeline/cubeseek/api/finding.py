@@ -5,18 +5,21 @@ from numbers import Real
 from typing import Any
 
 from cubeseek.api.detection import is_campaign
-from cubeseek.api.tables import as_table, plan_row
+from cubeseek.api.tables import dry_run_table
 from cubeseek.common.errors import InputError
-from cubeseek.common.locations import PathLike, absolute
+from cubeseek.common.locations import PathLike, absolute, exists, redact
 from cubeseek.engine.cluster import reaching
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.scratch import Scratch
 from cubeseek.finding.findings import Findings
-from cubeseek.finding.folder import check_folder
-from cubeseek.finding.job import FindJob, make_find_job
+from cubeseek.finding.job import FindJob
 from cubeseek.finding.map_hits import MOST_SURE
-from cubeseek.finding.writing import find_to_folder, find_to_folders
+from cubeseek.finding.search import make_search
+from cubeseek.finding.writing import write_totals
 from cubeseek.spectra.selection import Texts
+from cubeseek.store.findings_folder import OF_ALL_SCENES, STORE, SUMMARY, findings_folder
+from cubeseek.workflow.campaign import Campaign
+from cubeseek.workflow.job import run_job
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
 from cubeseek.workflow.output import Output
 from cubeseek.workflow.targets import Points, TargetOptions
@@ -129,21 +132,55 @@ def find(
 
     def job_for(scene: Any) -> FindJob:
         opened = open_scene(scene, reading)
-        return make_find_job(opened, sought, TargetOptions(others), float(confidence))
+        return FindJob(
+            opened, make_search(opened, sought, TargetOptions(others)), float(confidence)
+        )
 
     with reaching(scheduler):
         if dry_run:
             jobs = list(map(job_for, cube if several else [cube]))
-            if output is not None and not several:
-                check_folder(absolute(output), overwrite, jobs[0].inputs)
-            return as_table(
-                [plan_row(j.cube, j.plan(resources), j.passes, j.stored_bytes) for j in jobs]
-            )
+            alone = None if output is None or several else Output(absolute(output), overwrite)
+            return dry_run_table(jobs, alone, resources)
         if output is None:
             output = Scratch(None if scratch is None else absolute(scratch)).folder()
         folder = Output(absolute(output), overwrite, zarr_format)
         if several:
-            find_to_folders(cube, job_for, folder, resources)
+            Campaign(FindJob, job_for, folder, resources, "", OF_ALL_SCENES, write_totals).run(cube)
         else:
-            find_to_folder(job_for(cube), folder, resources)
+            run_job(job_for(cube), folder, resources)
     return Findings(folder.location)
+
+
+def open_findings(path: PathLike) -> Findings:
+    """Open the folder that `find` wrote, for one scene or for several, without reading its maps.
+
+    Parameters
+    ----------
+    path
+        The folder or URL, from this or any earlier version.
+
+    Returns
+    -------
+    Findings
+        As `find` gives. `map_of(name)` is one material's map. `export`, `evaluate` and `info` take
+        findings, or their folder.
+
+    Examples
+    --------
+    >>> import cubeseek
+    >>> files = cubeseek.simulate("example", size=(48, 64), fill=0.6, count=3, overwrite=True)
+    >>> _ = cubeseek.find(files.scene, files.target, output="found", overwrite=True)
+    >>> found = cubeseek.open_findings("found")
+    >>> found.map_of("mineral").shape
+    (48, 64)
+    >>> cubeseek.export(found, "found.tif", overwrite=True)
+    ['found.tif']
+    """
+    location = absolute(path)
+    if folder := findings_folder(location):
+        return Findings(folder)
+    for output in (STORE, SUMMARY):
+        if exists(f"{location}/{output}.partial/run.json"):
+            raise InputError(f"{redact(location)}: is unfinished. Run the same command again.")
+    cause = f"has no {SUMMARY} of `find`" if exists(location) else "doesn't exist"
+    raise InputError(f"{redact(location)}: {cause}. Give the folder that `cubeseek find` wrote.")

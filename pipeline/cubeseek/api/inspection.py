@@ -27,12 +27,12 @@ def info(
     drop_bands: Ranges | None = None,
     drop_nm: Ranges | None = None,
 ) -> dict[str, Any]:
-    """Describe a scene, a spectral library or a result, without reading the whole of it.
+    """Describe a scene, a spectral library, a result or findings, without reading all of it.
 
     Parameters
     ----------
     path
-        A file or URL, or what `open_cube`, `open_targets`, `open_result` or `detect` gave.
+        A file or URL, or what `open_cube`, `open_targets`, `open_result`, `detect` or `find` gave.
     select, exclude
         Choose among a library's spectra, as in `open_targets`.
     variable, nodata, wavelengths, drop_bands, drop_nm
@@ -42,8 +42,8 @@ def info(
     -------
     dict
         Its `format`, the `inferences` that were made about it, and what else suits its kind: a
-        scene's size, bands and grid, a result's `methods` and `targets`, or a library's `spectra`
-        as a DataFrame.
+        scene's size, bands and grid, a result's `methods` and `targets`, the materials that were
+        `found` and `possible`, or a library's `spectra` as a DataFrame.
 
     Examples
     --------

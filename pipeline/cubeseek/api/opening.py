@@ -8,6 +8,7 @@ from cubeseek.engine.progress import tell
 from cubeseek.spectra import library
 from cubeseek.spectra.selection import Texts
 from cubeseek.spectra.targets import Targets
+from cubeseek.store.findings_folder import findings_folder, findings_result
 from cubeseek.store.result_store import open_result_store
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
 
@@ -118,12 +119,13 @@ def open_result(path: PathLike) -> "xr.Dataset":
     Parameters
     ----------
     path
-        The zarr store, as a folder or a URL.
+        The zarr store, as a folder or a URL. Or the folder that `find` wrote for one scene.
 
     Returns
     -------
     xarray.Dataset
-        As `detect` gives: one lazy (target, y, x) variable for each method.
+        As `detect` gives: one lazy (target, y, x) variable for each method. For findings, their
+        `maps`.
 
     Examples
     --------
@@ -134,6 +136,9 @@ def open_result(path: PathLike) -> "xr.Dataset":
     >>> cubeseek.open_result("scores.zarr")["ace"].sel(target="mineral").shape
     (48, 64)
     """
+    from cubeseek.workflow.lazy.materials import lazy_materials
     from cubeseek.workflow.lazy.result import lazy_stored_result
 
+    if folder := findings_folder(absolute(path)):
+        return lazy_materials(findings_result(folder).location)
     return lazy_stored_result(open_result_store(path))

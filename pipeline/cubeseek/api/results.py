@@ -15,7 +15,7 @@ from cubeseek.analysis.hits.placement import Placement
 from cubeseek.analysis.hits.result_hits import opened_lines
 from cubeseek.analysis.hits.threshold import check_pfa
 from cubeseek.analysis.output_files import check_new, creating, local_path
-from cubeseek.analysis.score_maps import opened_maps
+from cubeseek.analysis.score_maps import opened_maps, worth_writing
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import PathLike, absolute
@@ -121,7 +121,8 @@ def evaluate(
     Parameters
     ----------
     result
-        What `detect` or `open_result` gave, or the path of a stored result.
+        What `detect` or `open_result` gave, or the path of a stored result. Or findings, or their
+        folder: a material's score is then its confidence where it is listed, and otherwise 0.
     truth
         A mask, a GeoJSON file or a table of places, whose layers are paired with the targets by
         name, or else in order. Or a (y, x) array that is non-zero at the target's pixels.
@@ -193,7 +194,8 @@ def export(
     Parameters
     ----------
     result
-        What `detect` or `open_result` gave, any part of that, or the path of a stored result.
+        What `detect` or `open_result` gave, any part of that, or the path of a stored result. Or
+        findings, or their folder, which give a map of confidence for each material that has hits.
     output
         Its suffix picks the format: .tif for a Cloud-Optimized GeoTIFF, .hdr for ENVI, .nc for
         netCDF, or .json for a STAC item with a GeoTIFF beside it.
@@ -231,7 +233,7 @@ def export(
         opened_maps(result, method, target) as maps,
         creating(paths, overwrite, maps[0].result.inputs) as drafts,
     ):
-        write_raster(raster_of(maps, crs), drafts, acquired)
+        write_raster(raster_of(maps if target else worth_writing(maps), crs), drafts, acquired)
     return paths
 
 

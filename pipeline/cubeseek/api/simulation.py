@@ -22,8 +22,8 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.locations import PathLike
 from cubeseek.detectors.registry import Method, as_detectors
 from cubeseek.spectra.selection import Texts
-from cubeseek.workflow.checkpoints import Checkpoints
-from cubeseek.workflow.detect.run import make_job, prepare
+from cubeseek.workflow.detect.job import make_detect_job
+from cubeseek.workflow.detect.run import prepare
 from cubeseek.workflow.open_scene import Ranges, ReadOptions, open_scene
 from cubeseek.workflow.targets import Points, TargetOptions, request_targets
 
@@ -96,7 +96,7 @@ def sensitivity(
     wanted = request_targets(opened, options)
     if not wanted.atoms:
         raise InputError("There is no target to implant. Give -t FILE or --target-pixel ROW,COL.")
-    run = prepare(make_job(opened, wanted, detectors), Checkpoints())
+    run = prepare(make_detect_job(opened, wanted, detectors))
     return as_table(smallest_fills(run, pfa, pd)).astype({"fill": float})
 
 

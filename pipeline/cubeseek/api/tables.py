@@ -3,29 +3,12 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from cubeseek.common.locations import redact
-from cubeseek.engine.cube import Cube
-from cubeseek.engine.plan import Plan
+from cubeseek.engine.plan import Resources
+from cubeseek.workflow.job import Job, plan_row
+from cubeseek.workflow.output import Output
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def plan_row(cube: Cube, plan: Plan, passes: int, output_bytes: int) -> dict[str, Any]:
-    rows, columns, bands = cube.description.shape
-    return {
-        "scene": redact(cube.source.location),
-        "rows": rows,
-        "columns": columns,
-        "bands": bands,
-        "tile": plan.tile,
-        "tiles": plan.tiles,
-        "tasks": plan.tasks,
-        "passes": passes,
-        "memory_bytes": plan.memory,
-        "budget_bytes": plan.budget,
-        "output_bytes": output_bytes,
-    }
 
 
 def as_table(
@@ -35,3 +18,12 @@ def as_table(
     import pandas as pd
 
     return pd.DataFrame(rows, columns=columns)
+
+
+def dry_run_table(
+    jobs: Sequence[Job], output: Output | None, resources: Resources
+) -> "pd.DataFrame":
+    """output: that of a single job, which is checked too."""
+    if output is not None:
+        jobs[0].destination(output.location).check(output.overwrite, jobs[0].inputs)
+    return as_table([plan_row(job, resources) for job in jobs])

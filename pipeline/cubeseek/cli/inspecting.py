@@ -23,7 +23,7 @@ def _show_spectra(spectra: list[dict[str, Any]]) -> None:
 
 
 def info(
-    path: Annotated[str, typer.Argument(metavar="SCENE", help="Or a library, or a result.")],
+    path: Annotated[str, typer.Argument(metavar="SCENE", help="Or a library, result or findings.")],
     select: o.Select = None,
     exclude: o.Exclude = None,
     as_json: o.Json = False,
@@ -33,7 +33,7 @@ def info(
     drop_bands: o.DropBands = None,
     drop_nm: o.DropNm = None,
 ) -> None:
-    """Describe a scene, a spectral library or a result."""
+    """Describe a scene, a spectral library, a result or findings."""
     facts = call("info", locals())
     if "spectra" in facts:
         facts["spectra"] = facts["spectra"].to_dict("records")

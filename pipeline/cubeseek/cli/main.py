@@ -1,7 +1,6 @@
 """The `cubeseek` command. Each command imports its work only when it runs, so help is quick."""
 
 import atexit
-import errno
 import gc
 import os
 import sys
@@ -11,6 +10,7 @@ import typer
 from cubeseek.cli import detecting, finding, inspecting, results, simulating
 from cubeseek.cli.printing import complain
 from cubeseek.common.errors import InputError
+from cubeseek.common.full_disk import is_full_disk
 from cubeseek.common.version import __version__
 
 app = typer.Typer(
@@ -51,7 +51,7 @@ def _options(
 
 
 def _explained(error: Exception) -> str:
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if is_full_disk(error):
         return "The disk is full. Free some space, and run the same command to carry on."
     if isinstance(error, MemoryError) or type(error).__name__ == "KilledWorker":
         return "The run was killed, or ran out of memory. Run it again with a lower --memory."

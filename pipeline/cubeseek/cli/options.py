@@ -12,7 +12,9 @@ def flag(*names: str, about: str, value: str | None = None) -> Any:
 Text = str | None
 Texts = list[str] | None
 
-ResultPath = Annotated[str, typer.Argument(metavar="OUT.zarr", help="A result of `detect`.")]
+ResultPath = Annotated[
+    str, typer.Argument(metavar="OUT.zarr", help="A result of `detect`, or the folder of `find`.")
+]
 Output = Annotated[str, flag("-o", "--output", about="Where to write.", value="PATH")]
 Overwrite = Annotated[bool, flag("--overwrite", about="Replace an earlier output.")]
 Json = Annotated[bool, flag("--json", about="Print JSON.")]

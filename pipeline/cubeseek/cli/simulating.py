@@ -45,14 +45,12 @@ def simulate(
 def demo(folder: Annotated[str, typer.Argument(metavar="[DIR]")] = "cubeseek-demo") -> None:
     """Simulate a scene, find its materials, and then detect, evaluate and report."""
     from cubeseek.api.simulation import DEMO_FINDINGS
-    from cubeseek.common.locations import absolute
-    from cubeseek.finding.findings import Findings
 
     shown = call("demo", {"folder": folder})
     show_fields(shown.files._asdict() | {"result": shown.result})
     say("\n`cubeseek find` sought four minerals:\n")
     found = os.path.join(folder, DEMO_FINDINGS)
-    show_findings(Findings(absolute(found)), found)
+    show_findings(call("open_findings", {"path": found}), found)
     say("\n`cubeseek detect` scored the one that is there:\n")
     show_accuracy(shown.accuracy)
     say()

@@ -16,6 +16,7 @@ __all__ = [
     "is_folder",
     "is_url",
     "is_zarr",
+    "lies_in",
     "names_in",
     "redact",
     "remove",
@@ -35,7 +36,20 @@ def absolute(location: PathLike) -> str:
     text = os.fspath(location).removeprefix("file://")
     if is_url(text):
         return fold_query(text).rstrip("/")
-    return os.path.abspath(os.path.expanduser(text))
+    # Windows takes forward slashes too, so paths and URLs are joined and split alike.
+    return os.path.abspath(os.path.expanduser(text)).replace(os.path.sep, "/")
+
+
+def lies_in(inner: str, outer: str) -> bool:
+    """Whether `inner` is `outer` or is somewhere in it, by whatever links."""
+
+    def real(location: str) -> str:
+        if is_url(location):
+            return f"{location}/"
+        path = os.path.normcase(os.path.realpath(location))
+        return path.replace(os.path.sep, "/").rstrip("/") + "/"
+
+    return real(inner).startswith(real(outer))
 
 
 def exists(location: str) -> bool:

@@ -1,15 +1,18 @@
 """What `cubeseek.find` gives: a view of its folder."""
 
-import os
-from functools import cached_property
+import difflib
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cubeseek.common.locations import PathLike, absolute, filesystem
-from cubeseek.finding import folder as files
+from cubeseek.common.errors import InputError
+from cubeseek.common.locations import PathLike, absolute, filesystem, redact
+from cubeseek.common.phrases import some_of
 from cubeseek.finding.summary import summary_table
-from cubeseek.store.materials_store import KIND
+from cubeseek.finding.tables import read_hits
+from cubeseek.store import findings_folder as files
 from cubeseek.store.workspace import building
 
 if TYPE_CHECKING:
@@ -19,10 +22,13 @@ SHOWN = ("material", "status", "confidence", "hits", "pixels", "area_m2", "small
 
 
 def _copy(source: str, target: str) -> None:
-    """One file, between any two file systems."""
-    origin, path = filesystem(source)
+    """A file or a store, between any two file systems."""
+    origin, root = filesystem(source)
     destination, copy = filesystem(target)
-    destination.pipe_file(copy, origin.cat_file(path))
+    if not origin.exists(root):
+        raise InputError(f"{redact(source)}: is missing. Run `find` again.")
+    for path in origin.find(root):
+        destination.pipe_file(copy + path.removeprefix(root), origin.cat_file(path))
 
 
 class Findings:
@@ -51,28 +57,57 @@ class Findings:
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
-        about, self.hits = files.read_tables(folder)
-        self.summary = summary_table(about["materials"])
-        self.summary.attrs["least_confidence"] = about["least_confidence"]
+        about = files.read_summary(folder) or {}
+        self.hits = read_hits(folder)
+        try:
+            self.summary = summary_table(about["materials"])
+            self.summary.attrs["least_confidence"] = about["least_confidence"]
+            self._lines = files.searched_lines(about) if "scenes" in about else None
+        except (LookupError, TypeError, ValueError) as error:
+            raise InputError(f"{redact(folder)}: its {files.SUMMARY} is damaged.") from error
         self.scenes = pd.DataFrame(about["scenes"]) if "scenes" in about else None
-        self.inferences: list[str] = about.get("inferences", [])
+        self.inferences: list[str] = about["inferences"]
 
-    @property
-    def _parts(self) -> list[str]:
-        """The folders of the scenes that were searched."""
-        if self.scenes is None:
-            return []
-        return list(self.scenes["folder"][self.scenes["status"] != "failed"])
+    def __fspath__(self) -> str:
+        """Findings stand wherever their folder would."""
+        return self._folder
+
+    def _of_each_store(self, read: Callable[[str], Any]) -> Any:
+        if self._lines is None:
+            return read(f"{self._folder}/{files.STORE}")
+        return {name: read(f"{self._folder}/{name}/{files.STORE}") for name in self._lines}
 
     @cached_property
     def maps(self) -> "xr.Dataset | Any":
         from cubeseek.workflow.lazy.materials import lazy_materials
 
-        if self.scenes is None:
-            return lazy_materials(f"{self._folder}/{files.STORE}")
-        return {
-            name: lazy_materials(f"{self._folder}/{name}/{files.STORE}") for name in self._parts
-        }
+        return self._of_each_store(lazy_materials)
+
+    def map_of(self, name: str) -> "xr.DataArray | Any":
+        """Map one material, without reading it yet.
+
+        Parameters
+        ----------
+        name
+            A `material` of the summary, in any case.
+
+        Returns
+        -------
+        xarray.DataArray
+            Lazy and (y, x): the confidence where the material is listed, 0 where it isn't, and NaN
+            where the scene has no data. For several scenes, a dict of such maps.
+        """
+        from cubeseek.workflow.lazy.materials import lazy_confidence
+
+        known = self.summary["material"].tolist()
+        by_key = {each.casefold(): each for each in reversed(known)}
+        key = str(name).casefold()
+        if key not in by_key:
+            close = [by_key[each] for each in difflib.get_close_matches(key, by_key)]
+            remedy = f"Did you mean {some_of(close)}?" if close else f"Those are {some_of(known)}."
+            raise InputError(f"{name!r} isn't among the materials that were sought. {remedy}")
+        own = name if name in known else by_key[key]
+        return self._of_each_store(partial(lazy_confidence, name=own))
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the summary, the hits, the maps and the report, as the command does.
@@ -85,32 +120,23 @@ class Findings:
             Replace those of an earlier `find`.
         """
         target = absolute(folder)
-        inputs = [f"{self._folder}/{name}" for name in (files.STORE, *files.OF_ONE_SCENE)]
-        if self.scenes is None:
-            files.check_folder(target, overwrite, inputs)
-            self._save_scene(self._folder, target)
-            return
-        files.check_files(target, files.OF_ALL_SCENES, overwrite, inputs)
-        for name in self._parts:
-            files.check_folder(f"{target}/{name}", overwrite, inputs)
-        for name in self._parts:
-            self._save_scene(f"{self._folder}/{name}", f"{target}/{name}")
-        self._save_files(self._folder, target, files.OF_ALL_SCENES)
-
-    @staticmethod
-    def _save_files(source: str, target: str, names: tuple[str, ...]) -> None:
-        with files.replacing(target, names) as drafts:
-            for name, draft in drafts.items():
-                _copy(f"{source}/{name}", draft)
-
-    def _save_scene(self, source: str, target: str) -> None:
-        system, store = filesystem(f"{source}/{files.STORE}")
-        fresh = os.urandom(8).hex()  # A copy has nothing worth resuming.
-        with building(f"{target}/{files.STORE}", KIND, fresh, overwrite=True) as workspace:
-            for path in system.find(store):
-                name = path.removeprefix(store)
-                _copy(f"{source}/{files.STORE}{name}", f"{workspace.store}{name}")
-            self._save_files(source, target, files.OF_ONE_SCENE)
+        own = files.folder_destination(self._folder, self._lines is not None)
+        destination = files.folder_destination(target, self._lines is not None)
+        lines = {name: files.folder_destination(f"{target}/{name}") for name in self._lines or ()}
+        for line in lines.values():
+            line.check(overwrite, own.places)
+        with building(destination, None, overwrite, own.places) as workspace:
+            for name, line in lines.items():
+                source = files.folder_destination(f"{self._folder}/{name}")
+                waiting = files.folder_destination(f"{workspace.scratch}/{name}")
+                for original, copy in zip(source.places, waiting.places):
+                    _copy(original, copy)
+                workspace.stage(waiting, line)
+            if own.store:
+                _copy(own.store, workspace.store)
+            with workspace.drafts() as drafts:
+                for original, draft in zip(own.files, drafts.values()):
+                    _copy(original, draft)
 
     def _heading(self) -> str:
         counts = self.summary["status"].value_counts(sort=False)

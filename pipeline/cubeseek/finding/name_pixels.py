@@ -7,13 +7,14 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
+from cubeseek.engine.graph import nothing
 from cubeseek.engine.tile import Tile
 from cubeseek.naming.judge import Verdicts
 from cubeseek.naming.namer import HALO, Namer
-from cubeseek.store.arrays import DamagedStoreError, StoredArray
+from cubeseek.store.arrays import StoredArray
 from cubeseek.store.materials_store import BLOCK, MaterialMaps
 from cubeseek.workflow.detect.fill_and_picture import picture_bands
-from cubeseek.workflow.output import report_reuse
+from cubeseek.workflow.tiles import TileWriter
 
 _EVERY = slice(None)
 
@@ -34,21 +35,12 @@ class _Naming:
     bands: Array  # indices among the good bands
     colours: Array
     arrays: tuple[StoredArray, StoredArray]  # the verdicts and the picture
-    resumed: bool
 
-    def _finished(self, place: Window) -> bool:
-        """Chunks have checksums, so they are their own record of what is done."""
-        try:
-            for array in self.arrays:
-                array.read((_EVERY, *place.slices))
-        except DamagedStoreError:
-            return False
-        return True
+    def recall(self, place: Window) -> None:
+        for array in self.arrays:
+            array.read((_EVERY, *place.slices))
 
-    def __call__(self, cube: Cube, place: Window) -> int:
-        """Returns 1 if the tile was already finished."""
-        if self.resumed and self._finished(place):
-            return 1
+    def __call__(self, cube: Cube, place: Window) -> None:
         tile = cube.tile(place, HALO)
         verdicts = np.empty((len(Verdicts._fields), *place.shape), np.float32)
         for block in place.split(BLOCK, BLOCK):
@@ -60,7 +52,6 @@ class _Naming:
         picture[:, invalid] = np.nan
         for array, values in zip(self.arrays, (verdicts, picture)):
             array.write((_EVERY, *place.slices), values)
-        return 0
 
 
 def name_pixels(
@@ -78,7 +69,9 @@ def name_pixels(
     count = len(Verdicts._fields)
     planes.create((count, *cube.shape), np.float32, (count, BLOCK, BLOCK))
     among_good = np.flatnonzero(bands[cube.good])
-    naming = _Naming(namer, among_good, picture_bands(cube), (planes, maps.picture), resumed)
+    naming = _Naming(namer, among_good, picture_bands(cube), (planes, maps.picture))
     places = list(Window.whole(cube.shape).split(tile, tile))
-    report_reuse(cube.reduce("name", naming, sum, places, HALO, flat=True), len(places))
+    TileWriter(*cube.as_task(naming, HALO), naming.recall, nothing).run(
+        "name", places, tile, resumed
+    )
     return NamedPixels(planes)

@@ -22,8 +22,9 @@ from cubeseek.analysis.report.content import (
 from cubeseek.common.notes import caution
 from cubeseek.common.phrases import counted, in_hundredths
 from cubeseek.finding.evidence import Evidence
-from cubeseek.finding.folder import PAGE, hits_from
 from cubeseek.finding.summary import Entry
+from cubeseek.finding.tables import hits_from
+from cubeseek.store.findings_folder import PAGE
 from cubeseek.store.materials_store import MaterialMaps
 
 HECTARE = 10_000  # m²

@@ -12,9 +12,9 @@ from cubeseek.engine.cube import Cube
 from cubeseek.engine.graph import map_locally
 from cubeseek.engine.progress import tell
 from cubeseek.engine.threads import one_blas_thread
-from cubeseek.finding.job import FindJob
 from cubeseek.finding.map_hits import NamedHits, map_hits
 from cubeseek.finding.name_pixels import name_pixels
+from cubeseek.finding.search import Search
 from cubeseek.naming.contenders import Role
 from cubeseek.naming.fitting import fit_namer
 from cubeseek.naming.library import Library
@@ -23,9 +23,8 @@ from cubeseek.naming.namer import Namer
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.swath import write_swath
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.checkpoints import DiskCheckpoints
+from cubeseek.workflow.checkpoints import surveyed
 from cubeseek.workflow.inferences import inferences
-from cubeseek.workflow.open_scene import stored_survey
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
 NO_WAVELENGTHS = caution(
@@ -48,11 +47,11 @@ class FindRun:
     attributes: dict[str, Any]
 
 
-def find_materials(job: FindJob, workspace: Workspace, tile: int, zarr_format: int) -> FindRun:
-    cube = job.cube
-    if (survey := stored_survey(cube)) is None:
-        cube, survey = DiskCheckpoints(workspace=workspace).survey(cube, with_moments=False)
-    library = job.library(cube, survey)
+def find_materials(
+    cube: Cube, search: Search, confidence: float, workspace: Workspace, tile: int, zarr_format: int
+) -> FindRun:
+    cube, survey = surveyed(cube, workspace, with_moments=False)
+    library = search.library(cube, survey)
     wavelength = cube.description.wavelength
     notes = [*inferences(cube, survey), *library.notes]
     notes = list(dict.fromkeys([*notes, NO_WAVELENGTHS] if wavelength is None else notes))
@@ -70,9 +69,9 @@ def find_materials(job: FindJob, workspace: Workspace, tile: int, zarr_format: i
     named = name_pixels(
         cube, library.bands, namer, maps, workspace.scratch, tile=tile, resumed=workspace.resumed
     )
-    hits = map_hits(named, namer.field, maps, job.confidence, zarr_format)
+    hits = map_hits(named, namer.field, maps, confidence, zarr_format)
 
-    found_from = max(FOUND, job.confidence)
+    found_from = max(FOUND, confidence)
     sought = np.flatnonzero(namer.field.roles == Role.SOUGHT).tolist()
     limit = partial(smallest_fill, namer.contrast, ground, hits.chance, confidence=found_from)
     limits = map_locally("detection limits", limit, sought)
@@ -84,7 +83,8 @@ def find_materials(job: FindJob, workspace: Workspace, tile: int, zarr_format: i
         "read_options": cube.read_options,
         "bands_used": np.flatnonzero(library.bands).tolist(),
         "valid_pixels": survey.count,
-        "least_confidence": job.confidence,
+        "target_pixels": {name: at.tolist() for name, at in search.sought.pixels.items()},
+        "least_confidence": confidence,
         "materials": [namer.field.contenders[index].name for index in hits.mapped],
         "inferences": notes,
     }

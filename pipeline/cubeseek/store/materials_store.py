@@ -10,9 +10,9 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.windows import Window
-from cubeseek.store.arrays import StoredArray, write_group
-from cubeseek.store.georeference import grid_attributes, grid_coordinates
-from cubeseek.store.layout import finish_store, variable_attributes
+from cubeseek.store.arrays import DamagedStoreError, StoredArray, write_group
+from cubeseek.store.georeference import grid_attributes, grid_coordinates, grid_from
+from cubeseek.store.layout import finish_store, store_attributes, variable_attributes
 from cubeseek.store.swath import read_swath
 
 KIND = "materials"
@@ -43,6 +43,15 @@ class MaterialMaps:
     location: str
     shape: tuple[int, int]
     grid: Grid
+    legend: Sequence[str] = ()  # the names of the values from 1 up, once it is finished
+
+    @classmethod
+    def open(cls, location: str) -> "MaterialMaps":
+        attributes = store_attributes(location)
+        if attributes is None:
+            raise DamagedStoreError(f"{location}: is missing or damaged. Run `find` again.")
+        shape = StoredArray(f"{location}/material").open().shape
+        return cls(location, shape, grid_from(attributes), attributes["materials"])
 
     @property
     def picture(self) -> StoredArray:
@@ -51,6 +60,12 @@ class MaterialMaps:
 
     def array(self, name: str) -> StoredArray:
         return StoredArray(f"{self.location}/{name}")
+
+    def confidence_of(self, name: str, window: Window) -> Array:
+        """0 where that material isn't listed, and NaN where the scene has no data."""
+        value = self.legend.index(name) + 1 if name in self.legend else -1
+        confidence = self.array("confidence").read(window.slices)
+        return confidence * (self.array("material").read(window.slices) == value)
 
     def sweep(self) -> list[Window]:
         return list(Window.whole(self.shape).split(CHUNK, CHUNK))

@@ -34,6 +34,7 @@ from cubeseek.store.layout import (
     store_attributes,
     variable_attributes,
 )
+from cubeseek.store.publishing import finish_publishing
 from cubeseek.store.swath import read_swath
 
 SUBGROUPS = ("targets", "models", "context", "separated", "swath")
@@ -185,6 +186,8 @@ def _require_unmoved(location: str, grid: Grid, shape: tuple[int, int]) -> None:
 
 def open_result_store(path: PathLike) -> Result:
     location = absolute(path)
+    finish_publishing(f"{location.rpartition('/')[0]}/summary.json")  # that of its campaign
+    finish_publishing(location)
     attributes = store_attributes(location)
     if attributes is None or attributes.get("cubeseek_kind") != "result":
         refuse_unfinished(location)

@@ -1,26 +1,37 @@
-"""Where a store is built. `OUT.partial` holds the work until it is whole, then it becomes `OUT`."""
+"""Where an output is built. `OUT.partial` holds the work until it is whole."""
 
 import json
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cubeseek.common.errors import InputError
-from cubeseek.common.locations import filesystem, is_url, redact, remove
+from cubeseek.common.full_disk import naming_a_full_disk
+from cubeseek.common.locations import filesystem, is_url, remove
 from cubeseek.store.arrays import METADATA_FILES
-from cubeseek.store.layout import store_attributes
+from cubeseek.store.destination import WORK, Destination, is_taken
 from cubeseek.store.locks import exclusive
+from cubeseek.store.publishing import JOURNAL, Move, carry_out, publish, read_journal
 
-_OWN_ENTRIES = {"run.json", "lock", "store", "stages", "scratch", "replaced", "publishing"}
+# What a GIS writes beside an image. GDAL would trust them for the image that replaced it.
+SIDECARS = (".aux.xml", ".ovr", ".msk")
+IMAGES = (".tif", ".tiff", ".img", ".nc")
 
 
 @dataclass(frozen=True)
 class Workspace:
-    folder: str
+    destination: Destination
     fingerprint: str  # of the run's inputs and options
-    resumed: bool  # whether it holds earlier work of this same run
-    discarded: bool  # whether it held that of another
+    resumed: bool = False  # whether it holds earlier work of this same run
+    discarded: bool = False  # whether it held that of another
+    finished: bool = False  # whether this same run had published, and died as it tidied up
+    staged: list[Move] = field(default_factory=list)
+
+    @property
+    def folder(self) -> str:
+        return self.destination.workspace
 
     @property
     def store(self) -> str:
@@ -34,93 +45,65 @@ class Workspace:
     def scratch(self) -> str:
         return f"{self.folder}/scratch"
 
+    @contextmanager
+    def drafts(self) -> Iterator[dict[str, str]]:
+        """By its name, a local path at which to write each of the destination's files."""
+        names = [os.path.basename(file) for file in self.destination.files]
+        system, files = filesystem(f"{self.folder}/files")
+        if not is_url(self.folder):
+            os.makedirs(files, exist_ok=True)
+            with naming_a_full_disk(files):
+                yield {name: f"{files}/{name}" for name in names}
+            return
+        with tempfile.TemporaryDirectory(prefix="cubeseek-") as local:
+            with naming_a_full_disk(local):
+                yield {name: f"{local}/{name}" for name in names}
+            for name in names:
+                system.put_file(f"{local}/{name}", f"{files}/{name}")
 
-def _exists(location: str) -> bool:
-    system, path = filesystem(location)
-    return bool(system.exists(path)) or os.path.islink(path)
+    def stage(self, built: Destination, destination: Destination) -> None:
+        """Publish, along with its own, another output that was built in its scratch."""
+        self.staged.extend(_moves(built.places, destination))
 
-
-def _entries(location: str) -> set[str]:
-    system, path = filesystem(location)
-    names = system.ls(path, detail=False) if system.exists(path) else []
-    return {name.rstrip("/").rsplit("/", 1)[-1] for name in names}
-
-
-def check_output(output: str, kind: str, overwrite: bool, inputs: Sequence[str] = ()) -> None:
-    """Refuse, before anything is written, an output that would harm something."""
-    name = redact(output)
-    folder = f"{output}.partial"
-    if is_url(output) and set(output) & set("*?["):  # fsspec would take it for a pattern.
-        raise InputError(f"{name}: an output's URL can't hold *, ? or [. Choose another.")
-    real = output if is_url(output) else os.path.realpath(output)
-    for file in inputs:
-        source = file if is_url(file) else os.path.realpath(file)
-        if f"{source}/".startswith((f"{real}/", f"{real}.partial/")):
-            raise InputError(f"{name}: holds this run's input. Choose another output.")
-        if real.startswith(f"{source}/"):
-            raise InputError(f"{name}: lies inside this run's input. Choose another output.")
-    if (found := _entries(folder)) and not (found <= _OWN_ENTRIES and found & {"run.json", "lock"}):
-        raise InputError(f"{name}.partial: is in the way, and isn't cubeseek's. Move it.")
-    if not _exists(output) or _exists(f"{folder}/publishing"):
-        return
-    attributes = store_attributes(output)
-    if attributes is None:
-        raise InputError(
-            f"{name}: exists and is not a cubeseek store, so it stays. Choose another."
-        )
-    if not overwrite:
-        raise InputError(f"{name}: already exists. Give --overwrite to replace it.")
-    if (other := attributes.get("cubeseek_kind")) != kind:
-        raise InputError(
-            f"{name}: is a {other} store, which a {kind} never replaces. Choose another."
-        )
+    def moves(self) -> list[Move]:
+        own = [self.store] if self.destination.store else []
+        own += [f"{self.folder}/files/{os.path.basename(file)}" for file in self.destination.files]
+        return [*self.staged, *_moves(own, self.destination)]
 
 
-def _publish_by_renaming(folder: str, output: str) -> None:
-    for parent, _, names in os.walk(f"{folder}/store"):
-        for name in names:
-            if name.endswith(".partial"):  # A chunk whose writer died.
-                os.unlink(os.path.join(parent, name))
-    if os.path.exists(output):
-        os.rename(output, f"{folder}/replaced")
-    os.rename(f"{folder}/store", output)
+def _moves(drafts: Sequence[str], destination: Destination) -> list[Move]:
+    """Through any links to where the destination really is."""
+    beside = destination.workspace.removesuffix(".partial")
+    places = [f"{os.path.dirname(beside)}/{os.path.basename(each)}" for each in destination.places]
+    places = places if destination.files else [beside]
+    images = [place for place in places if place.lower().endswith(IMAGES)]
+    sidecars = [image + suffix for image in images for suffix in SIDECARS]
+    stale: list[Move] = [(None, file) for file in sidecars if file not in places and is_taken(file)]
+    return [*stale, *zip(drafts, places, strict=True)]
 
 
-def _publish_by_copying(folder: str, output: str) -> None:
-    """Buckets can't rename. The old root metadata is removed first, and the new copied last."""
-    system, store = filesystem(f"{folder}/store")
-    target = filesystem(output)[1]
-    system.pipe_file(filesystem(f"{folder}/publishing")[1], b"")
-    for name in METADATA_FILES:
-        remove(f"{output}/{name}")
-    remove(output)
-    names = [file.removeprefix(f"{store}/") for file in system.find(store)]
-    for last in (False, True):
-        batch = [name for name in names if (name in METADATA_FILES) == last]
-        system.copy([f"{store}/{name}" for name in batch], [f"{target}/{name}" for name in batch])
-    remove(f"{folder}/publishing")
+def _remove_all(folder: str, names: Sequence[str]) -> None:
+    for name in names:
+        remove(f"{folder}/{name}")
 
 
-def _prepare(folder: str, output: str, fingerprint: str) -> Workspace:
+def _prepare(destination: Destination, fingerprint: str) -> Workspace:
+    folder = destination.workspace
     system, record = filesystem(f"{folder}/run.json")
     try:
         earlier = json.loads(system.cat_file(record))["fingerprint"]
     except (OSError, ValueError, KeyError, TypeError):
         earlier = None
-    if earlier != fingerprint:
-        for name in ("run.json", "store", "stages", "scratch"):
-            remove(f"{folder}/{name}")
-        system.pipe_file(record, json.dumps({"fingerprint": fingerprint}).encode())
-    for name in METADATA_FILES:
-        remove(f"{folder}/store/{name}")
     resumed = earlier == fingerprint
-    return Workspace(folder, fingerprint, resumed, discarded=earlier is not None and not resumed)
+    if not resumed:
+        _remove_all(folder, ["run.json", *WORK])
+        system.pipe_file(record, json.dumps({"fingerprint": fingerprint}).encode())
+    _remove_all(folder, ["files", "replaced", *(f"store/{name}" for name in METADATA_FILES)])
+    return Workspace(destination, fingerprint, resumed, earlier is not None and not resumed)
 
 
 def _clear(folder: str) -> None:
-    # run.json goes last, since it is what marks the folder as cubeseek's.
-    for name in [*(_OWN_ENTRIES - {"lock", "run.json"}), "run.json"]:
-        remove(f"{folder}/{name}")
+    _remove_all(folder, [*WORK, "run.json", JOURNAL])
     if not is_url(folder):
         with suppress(OSError):
             os.unlink(f"{folder}/lock")
@@ -128,30 +111,57 @@ def _clear(folder: str) -> None:
             os.rmdir(folder)
 
 
+def tidy(destination: Destination) -> None:
+    """Remove the workspace of a run that published, but died before it could."""
+    folder = destination.workspace
+    if read_journal(folder):
+        with exclusive(f"{folder}/lock", destination.name):
+            carry_out(folder)
+            _clear(folder)
+
+
+def _take_over(destination: Destination, fingerprint: str, overwrite: bool) -> Workspace:
+    """From whatever run had the workspace last."""
+    folder = destination.workspace
+    if journal := read_journal(folder):
+        # Plain files that never stood whole have no fingerprint to be known by.
+        overwrite |= carry_out(folder) and not destination.store
+        if destination.store and journal["fingerprint"] == fingerprint:
+            return Workspace(destination, fingerprint, finished=True)
+        _remove_all(folder, [*WORK, "run.json", JOURNAL])
+    elif not is_taken(destination.name) and any(
+        os.path.exists(f"{folder}/replaced/{name}") for name in METADATA_FILES
+    ):  # Version 0.1.0 kept no journal, and died between its two renames.
+        os.rename(f"{folder}/replaced", folder.removesuffix(".partial"))
+    destination.check_replacing(overwrite)  # Another run may have just ended.
+    return _prepare(destination, fingerprint)
+
+
 @contextmanager
 def building(
-    output: str, kind: str, fingerprint: str, *, overwrite: bool, inputs: Sequence[str] = ()
+    destination: Destination, fingerprint: str | None, overwrite: bool, inputs: Sequence[str] = ()
 ) -> Iterator[Workspace]:
-    """Lock the output and give a workspace. If the block ends well, its store is published."""
-    check_output(output, kind, overwrite, inputs)
-    remote = is_url(output)
-    output = output if remote else os.path.realpath(output)
-    folder = f"{output}.partial"
+    """Lock the output and give a workspace. If the block ends well, its drafts are published.
+
+    Without a fingerprint, no earlier work is resumed.
+    """
+    destination.check(overwrite, inputs)
+    folder = destination.workspace
     try:
-        if not remote:
+        if not is_url(folder):
             os.makedirs(folder, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{output}: can't be written: {error.strerror}.") from error
-    with exclusive(f"{folder}/lock", output):
-        if not remote and os.path.exists(f"{folder}/replaced") and not os.path.exists(output):
-            os.rename(f"{folder}/replaced", output)  # The last run died between its two renames.
-        remove(f"{folder}/replaced")
+        raise InputError(f"{destination.name}: can't be written: {error.strerror}.") from error
+    with exclusive(f"{folder}/lock", destination.name):
         try:
-            check_output(output, kind, overwrite)  # Another run may have just ended.
-            yield _prepare(folder, output, fingerprint)
-        except InputError:
-            if not _exists(f"{folder}/store") and not _exists(f"{folder}/publishing"):
+            workspace = _take_over(destination, fingerprint or os.urandom(16).hex(), overwrite)
+            yield workspace
+            if not workspace.finished:
+                publish(folder, workspace.fingerprint, workspace.moves())
+        except BaseException as error:
+            kept = ["store", "scratch", *([] if isinstance(error, InputError) else ["stages"])]
+            resumable = fingerprint and any(is_taken(f"{folder}/{name}") for name in kept)
+            if not resumable and not is_taken(f"{folder}/{JOURNAL}"):
                 _clear(folder)
             raise
-        (_publish_by_copying if remote else _publish_by_renaming)(folder, output)
         _clear(folder)

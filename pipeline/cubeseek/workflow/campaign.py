@@ -1,27 +1,26 @@
-"""Several scenes in one call: an output for each, and a summary."""
+"""Several scenes in one call: an output for each, and their totals.
 
-import errno
+A new line is put in its place as soon as it ends. One that replaces an earlier output waits in the
+campaign's workspace, and is published with the totals, so that these never describe other lines.
+"""
+
 import json
 import os
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cubeseek.common.errors import InputError
-from cubeseek.common.locations import PathLike, absolute, filesystem, redact
-from cubeseek.engine.cluster import starting
+from cubeseek.common.locations import PathLike, absolute, filesystem, is_url, redact
 from cubeseek.engine.plan import Resources
-from cubeseek.engine.progress import holding_notes, showing, tell, warn
-from cubeseek.engine.scheduling import current_client, side_by_side, thread_count
-from cubeseek.store.layout import store_attributes
-
-Outcome = dict[str, Any]  # scene, result, status, seconds, and if it failed, error
-Process = Callable[[str, str], str]
-
-THREADS_A_LINE = 16
-MOST_AT_ONCE = 8  # Each line in flight holds up to half a gigabyte on the client.
+from cubeseek.store.destination import Destination, check_folder, is_taken
+from cubeseek.store.findings_folder import SUMMARY
+from cubeseek.store.publishing import finish_publishing
+from cubeseek.store.workspace import Workspace, building, tidy
+from cubeseek.workflow.job import Job, is_done, run_job
+from cubeseek.workflow.lines import Outcome, run_lines
+from cubeseek.workflow.output import Output
+from contextlib import suppress
 
 
 def _distinct_stems(scenes: Sequence[str]) -> list[str]:
@@ -37,84 +36,121 @@ def _distinct_stems(scenes: Sequence[str]) -> list[str]:
     return names
 
 
-def output_names(scenes: Sequence[PathLike]) -> dict[str, str]:
+def _output_names(scenes: Sequence[PathLike]) -> dict[str, str]:
     """By each scene's location. One that is given twice is there once."""
     locations = list(dict.fromkeys(map(absolute, scenes)))
     return dict(zip(locations, _distinct_stems(locations)))
 
 
-def _check_folder(folder: str) -> None:
-    system, path = filesystem(folder)
-    if system.isfile(path) or store_attributes(folder) is not None:
-        raise InputError(
-            f"{redact(folder)}: with several scenes, -o names a folder for their results."
-        )
-    summary = f"{path}/summary.json"
-    if system.exists(summary) and b'"cubeseek_campaign"' not in system.head(summary, 64):
-        raise InputError(f"{redact(folder)}: has a summary.json that isn't cubeseek's. Move it.")
+@dataclass(frozen=True)
+class Line:
+    name: str
+    outcome: Outcome
+    location: str  # where its output is until the campaign is published
 
 
-def _outcome(process: Process, scene: str, output: str) -> Outcome:
-    start = time.monotonic()
-    outcome: Outcome = {"scene": redact(scene), "result": redact(output)}
-    try:
-        outcome["status"] = process(scene, output)
-    except Exception as error:
-        if getattr(error, "errno", None) == errno.ENOSPC:
-            raise  # The next scene would fail as well.
-        outcome |= {"status": "failed", "result": None, "error": redact(str(error) or repr(error))}
-    return outcome | {"seconds": round(time.monotonic() - start, 1)}
+class _NoLineEnded(Exception):
+    """So the earlier totals stay."""
 
 
-def _in_silence(line: Callable[[], Outcome]) -> tuple[Outcome, list[str]]:
-    with showing(None), holding_notes() as notes:
-        return line(), notes
+def _write_summary(drafts: Mapping[str, str], lines: Sequence[Line]) -> None:
+    with open(drafts[SUMMARY], "w", encoding="utf-8") as file:
+        outcomes = [line.outcome for line in lines]
+        json.dump({"cubeseek_campaign": 1, "scenes": outcomes}, file, indent=1)
 
 
-@contextmanager
-def _outcomes(lines: Sequence[Callable[[], Outcome]], at_once: int) -> Iterator[Iterator[Outcome]]:
-    """In order. Lines that run side by side tell their notes when their turn comes."""
-
-    def told(outcome: Outcome, notes: list[str]) -> Outcome:
-        tell(*notes)
-        return outcome
-
-    if at_once == 1:
-        yield (line() for line in lines)
-    else:
-        with side_by_side([partial(_in_silence, line) for line in lines], at_once) as results:
-            yield (told(*result) for result in results)
+def _on_one_disk(workspace: Workspace, destination: Destination) -> bool:
+    """A line's output may be a link to another, which no rename reaches."""
+    if is_url(workspace.folder):
+        return True
+    parent = os.path.dirname(destination.workspace)
+    return os.stat(parent).st_dev == os.stat(workspace.folder).st_dev
 
 
-def _lines_at_once(resources: Resources) -> int:
-    """Several only on a cluster: a local run's memory is planned for one."""
-    if resources.workers or not current_client():
-        return 1
-    return min(max(thread_count() // THREADS_A_LINE, 2), MOST_AT_ONCE)
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    kind: type[Job]
+    job_for: Callable[[Any], Job]  # from a scene
+    output: Output  # its folder
+    resources: Resources
+    suffix: str = ".zarr"  # of each line's output
+    totals: Sequence[str] = (SUMMARY,)  # the files that describe all the lines, the summary last
+    write_totals: Callable[[Mapping[str, str], Sequence[Line]], None] = _write_summary
 
+    def _output_of(self, name: str, folder: str | None = None) -> Output:
+        location = f"{folder or self.output.location}/{name}{self.suffix}"
+        return replace(self.output, location=location)
 
-def run_campaign(
-    scenes: Sequence[PathLike], folder: str, process: Process, suffix: str, resources: Resources
-) -> list[Outcome]:
-    """Call `process(scene, output)` for each scene. One that fails is recorded and passed over.
+    def _ran_before(self) -> bool:
+        """Whether its folder holds a campaign's totals."""
+        folder = self.output.location
+        check_folder(folder, "with several scenes, -o names a folder for their results.")
+        finish_publishing(f"{folder}/{SUMMARY}")
+        system, summary = filesystem(f"{folder}/{SUMMARY}")
+        if not system.exists(summary):
+            return False
+        if b'"cubeseek_campaign"' not in system.head(summary, 64):
+            raise InputError(f"{redact(folder)}: has a {SUMMARY} that isn't a campaign's. Move it.")
+        return True
 
-    `process` returns the status: "done", or "kept" if the output was already that of this work.
-    Each output is named after its scene, with `suffix`.
-    """
-    _check_folder(folder)
-    names = output_names(scenes)
-    system, path = filesystem(folder)
-    lines = [
-        partial(_outcome, process, scene, f"{folder}/{name}{suffix}")
-        for scene, name in names.items()
-    ]
-    outcomes = []
-    with starting(resources.workers), _outcomes(lines, _lines_at_once(resources)) as coming:
-        for number, scene in enumerate(names, 1):
-            tell(f"Scene {number} of {len(names)}: {scene}")
-            outcomes.append(next(coming))
-            if cause := outcomes[-1].get("error"):
-                warn(f"Scene {number} failed: {cause}")
-            summary = json.dumps({"cubeseek_campaign": 1, "scenes": outcomes}, indent=1)
-            system.pipe_file(f"{path}/summary.json", summary.encode())
-    return outcomes
+    def _kept(self, names: Mapping[str, str]) -> set[str]:
+        """The scenes whose outputs are those of this very work. Any other needs `overwrite`.
+
+        That is refused here, since a campaign that went on would drop the line from its totals.
+        """
+        kept = set()
+        for scene, name in names.items():
+            output = self._output_of(name)
+            try:
+                destination = self.kind.destination(output.location)
+                finish_publishing(destination.name)
+                if not is_taken(destination.name):
+                    continue
+                job = self.job_for(scene)
+            except InputError:
+                continue  # It fails in its turn.
+            if not is_done(job, output, self.resources):
+                destination.check_replacing(output.overwrite)
+                continue
+            kept.add(scene)
+            tidy(destination)
+        return kept
+
+    def _run_line(self, workspace: Workspace, scene: str, name: str) -> str:
+        """Returns where its output is for now."""
+        job = self.job_for(scene)
+        output = self._output_of(name)
+        destination = job.destination(output.location)
+        if not is_taken(destination.name) or not _on_one_disk(workspace, destination):
+            run_job(job, output, self.resources)
+            return output.location
+        destination.check(output.overwrite, job.inputs)
+        waiting = replace(self._output_of(name, workspace.scratch), overwrite=True)
+        if not is_done(job, waiting, self.resources):
+            run_job(job, waiting, self.resources)
+        workspace.stage(job.destination(waiting.location), destination)
+        return waiting.location
+
+    def run(self, scenes: Sequence[PathLike]) -> list[Outcome]:
+        """A line's status is "done", "failed", or "kept" if its output was that of this work."""
+        again = self._ran_before()
+        names = _output_names(scenes)
+        totals = Destination(files=[f"{self.output.location}/{name}" for name in self.totals])
+        locations = {scene: self._output_of(name).location for scene, name in names.items()}
+        overwrite = self.output.overwrite or again
+        with suppress(_NoLineEnded), building(totals, "campaign", overwrite) as workspace:
+            kept = self._kept(names)
+
+            def process(scene: str) -> Outcome:
+                result = redact(locations[scene])
+                if scene not in kept:
+                    locations[scene] = self._run_line(workspace, scene, names[scene])
+                return {"result": result, "status": "kept" if scene in kept else "done"}
+
+            outcomes = run_lines(list(names), process, self.resources)
+            with workspace.drafts() as drafts:
+                lines = map(Line, names.values(), outcomes, locations.values())
+                self.write_totals(drafts, list(lines))
+            if again and all(outcome["status"] == "failed" for outcome in outcomes):
+                raise _NoLineEnded
+        return outcomes

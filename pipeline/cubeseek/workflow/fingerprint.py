@@ -1,6 +1,7 @@
 """Digests of a run's inputs and options. A run resumes only the work of one with the same."""
 
 import hashlib
+import uuid
 from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
@@ -11,7 +12,7 @@ from cubeseek.common.locations import absolute, filesystem, redact
 from cubeseek.common.version import __version__
 from cubeseek.engine.array_sources import DaskSource, NumpySource
 from cubeseek.engine.cube import Cube
-from cubeseek.workflow.detect.run import Job
+from cubeseek.workflow.targets import TargetRequest
 
 _CHANGES_WITH_CONTENT = (
     "size",
@@ -68,17 +69,7 @@ def cube_fingerprint(cube: Cube, *settings: Any) -> str:
     )
 
 
-def job_fingerprint(job: Job, *settings: Any) -> str:
-    files = [file for detector in job.detectors for file in detector.files]
-    spectra = job.targets.spectra.spectra if job.targets.spectra else ()
-    return cube_fingerprint(
-        job.cube,
-        *settings,
-        job.detectors,
-        files_fingerprint(files),
-        job.earlier and job.earlier.fingerprint,
-        job.targets.atoms,
-        job.targets.scale,
-        *job.targets.pixels.values(),
-        *(getattr(spectrum, field.name) for spectrum in spectra for field in fields(spectrum)),
-    )
+def target_parts(targets: TargetRequest) -> list[object]:
+    spectra = targets.spectra.spectra if targets.spectra else ()
+    described = [getattr(each, field.name) for each in spectra for field in fields(each)]
+    return [targets.atoms, targets.scale, *targets.pixels.values(), *described]

@@ -1,4 +1,4 @@
-"""What `info` tells of a scene, a library or a result."""
+"""What `info` tells of a scene, a library, a result or findings."""
 
 import os
 from collections.abc import Sequence
@@ -17,7 +17,14 @@ from cubeseek.spectra.library import open_targets
 from cubeseek.spectra.selection import narrowed
 from cubeseek.spectra.series import NotSpectra
 from cubeseek.spectra.targets import Targets
+from cubeseek.store.findings_folder import (
+    findings_folder,
+    findings_result,
+    read_summary,
+    searched_lines,
+)
 from cubeseek.store.layout import store_attributes
+from cubeseek.store.publishing import finish_publishing
 from cubeseek.store.result_store import Result, open_result_store
 from cubeseek.workflow.inferences import inferences
 from cubeseek.workflow.open_scene import ReadOptions, open_scene, stored_survey
@@ -94,6 +101,28 @@ def _result_facts(result: Result) -> dict[str, Any]:
     }
 
 
+def _findings_facts(folder: str) -> dict[str, Any]:
+    summary = read_summary(folder) or {}
+    if "scenes" in summary:
+        scene: dict[str, Any] = {"lines": searched_lines(summary)}
+    else:
+        scene = _result_facts(findings_result(folder))
+        del scene["methods"], scene["targets"], scene["format"], scene["inferences"]
+    entries = summary["materials"]
+    return {
+        "format": "cubeseek findings",
+        **scene,
+        "materials": len(entries),
+        **{
+            status: [entry["material"] for entry in entries if entry["status"] == status]
+            for status in ("found", "possible")
+        },
+        "hits": sum(entry["hits"] for entry in entries),
+        "least_confidence": summary["least_confidence"],
+        "inferences": summary["inferences"],
+    }
+
+
 def _spectra_facts(location: str, variable: str | None, as_scene: InputError) -> dict[str, Any]:
     """For a file that no cube reader accepted: a library, or a list of bands.
 
@@ -133,9 +162,12 @@ def describe(
     if not isinstance(given, str | os.PathLike):
         return _facts_in_memory(given, options, select, exclude)
     location = absolute(given)
+    finish_publishing(location)
     if select or exclude:
         targets = open_targets(location, select, variable=options.variable, exclude=exclude)
         facts = _library_facts(targets)
+    elif folder := findings_folder(location):
+        facts = _findings_facts(folder)
     elif (store_attributes(location) or {}).get("cubeseek_kind") == "result":
         facts = _result_facts(open_result_store(location))
     else:

@@ -25,6 +25,7 @@ from cubeseek.spectra.units import to_nanometres
 from cubeseek.store.arrays import DamagedStoreError, read_bundle
 from cubeseek.store.cube_store import CubeStore
 from cubeseek.store.layout import refuse_unfinished, store_attributes
+from cubeseek.store.publishing import finish_publishing
 
 Ranges = str | Sequence[float | Sequence[float]]
 
@@ -208,6 +209,7 @@ def open_scene(scene: Any, options: ReadOptions = ReadOptions()) -> Cube:
     if not isinstance(scene, str | os.PathLike):
         return find_bad_bands_and_padding(corrected(_array_source(scene), options))
     location = absolute(scene)
+    finish_publishing(location)
     refuse_unfinished(location)
     attributes = store_attributes(location)
     # A copy that xarray made keeps the attributes, but is an ordinary zarr without the survey.

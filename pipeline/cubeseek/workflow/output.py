@@ -8,6 +8,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.locations import redact
 from cubeseek.engine.cluster import require_shared_folder
 from cubeseek.engine.progress import tell
+from cubeseek.store.destination import Destination
 from cubeseek.store.workspace import Workspace, building
 
 SHARE_OUTPUT = "Put the output on a disk or in a bucket that all workers share."
@@ -27,18 +28,19 @@ class Output:
 
 @contextmanager
 def resumable(
-    output: Output, kind: str, fingerprint: Callable[[], str], inputs: Sequence[str]
+    destination: Destination, fingerprint: Callable[[], str], overwrite: bool, inputs: Sequence[str]
 ) -> Iterator[Workspace]:
     """A workspace that keeps the work of an interrupted run with the same fingerprint.
 
-    Its store becomes the output if the block ends well, and the inputs are still as they were.
+    Its drafts become the output if the block ends well, and the inputs are still as they were.
     """
     before = fingerprint()
-    location = output.location
-    with building(location, kind, before, overwrite=output.overwrite, inputs=inputs) as workspace:
+    with building(destination, before, overwrite, inputs) as workspace:
         yield workspace
         if fingerprint() != before:
-            raise InputError(f"{redact(location)}: an input changed during the run. Run it again.")
+            raise InputError(
+                f"{redact(destination.name)}: an input changed during the run. Run it again."
+            )
 
 
 def begin(workspace: Workspace) -> None:
@@ -46,8 +48,3 @@ def begin(workspace: Workspace) -> None:
     require_shared_folder(workspace.checkpoints, SHARE_OUTPUT)
     if workspace.discarded:
         tell("The unfinished run here had another input or other options, so this one starts over.")
-
-
-def report_reuse(reused: int, tiles: int) -> None:
-    if reused:
-        tell(f"Resumed: {reused:,} of {tiles:,} tiles were already finished.")

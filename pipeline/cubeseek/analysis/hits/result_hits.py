@@ -1,9 +1,8 @@
 """The hits of a result, or of the folder of results that `detect` writes for several lines."""
 
-import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,29 +14,20 @@ from cubeseek.analysis.hits.objects import Hits, find_hits
 from cubeseek.analysis.hits.table import scene_hits
 from cubeseek.analysis.score_maps import ScoreMap, leading_method, opened_maps
 from cubeseek.common.errors import InputError
-from cubeseek.common.locations import absolute, filesystem, redact
+from cubeseek.common.locations import absolute, redact
 from cubeseek.engine.progress import warn
 from cubeseek.spectra.selection import Texts
-from cubeseek.store.layout import store_attributes
-
-SUMMARY = "summary.json"
+from cubeseek.store.findings_folder import STORE, SUMMARY, read_summary
 
 
 def _campaign_lines(folder: str) -> dict[str, str] | None:
     """Each line's result by its name, or None if this isn't a campaign's folder."""
-    system, path = filesystem(folder)
-    summary = None
-    if store_attributes(folder) is None:
-        with suppress(OSError, ValueError):
-            summary = json.loads(system.cat_file(f"{path}/{SUMMARY}"))
-    if not isinstance(summary, dict):
+    if (summary := read_summary(folder.removesuffix(f"/{STORE}"))) is None:
         return None
     if "cubeseek_findings" in summary:
         raise InputError(
             f"{redact(folder)}: is a folder of `find`, which holds its hits and report already."
         )
-    if "cubeseek_campaign" not in summary:
-        return None
     lines = {}
     try:
         for outcome in summary["scenes"]:

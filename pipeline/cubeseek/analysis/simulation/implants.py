@@ -27,8 +27,8 @@ from cubeseek.engine.progress import tell
 from cubeseek.engine.survey import Survey, survey, survey_window
 from cubeseek.readers.source import Description, Source
 from cubeseek.spectra.targets import MatchedTarget
-from cubeseek.store.workspace import check_output
-from cubeseek.workflow.ingest import ingest_to_store
+from cubeseek.workflow.ingest import IngestJob
+from cubeseek.workflow.job import run_job
 from cubeseek.workflow.open_scene import ReadOptions, corrected, stored_survey
 from cubeseek.workflow.output import Output
 from cubeseek.workflow.targets import TargetRequest, matched_targets
@@ -184,7 +184,7 @@ def check_simulation(path: str, inputs: Sequence[str], ground: Cube, overwrite: 
     """Refuse an output that can't be written, before the work."""
     check_new(_plain_files(path), overwrite, inputs)
     if SimulatedFiles.beside(path).is_zarr:
-        check_output(absolute(path), "cube", overwrite, inputs)
+        IngestJob.destination(absolute(path)).check(overwrite, inputs)
     folder = os.path.dirname(absolute(path))
     size = 4 * math.prod(ground.description.shape)
     while not os.path.isdir(folder):
@@ -201,7 +201,7 @@ def write_simulation(
     with creating(_plain_files(path), overwrite) as (truth, spectrum, panels, *envi):
         if files.is_zarr:
             output = Output(absolute(path), overwrite)
-            ingest_to_store(find_bad_bands_and_padding(cube), output, Resources(), outer=17)
+            run_job(IngestJob(find_bad_bands_and_padding(cube)), output, Resources())
         else:
             header = _header(source.description)
             envi_writer.write_envi(envi, header, cube.shape[1], source.read, cube.sweep())

@@ -7,14 +7,13 @@ from typing import Any
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import Feed, map_joined, map_reduce
-from cubeseek.store.arrays import DamagedStoreError
+from cubeseek.engine.graph import Feed
 from cubeseek.store.result_store import Result
 from cubeseek.workflow.detect.records import Records
 from cubeseek.workflow.detect.run import Run
 from cubeseek.workflow.detect.separation import write_separated
-from cubeseek.workflow.output import report_reuse
 from cubeseek.workflow.peak_spectra import highest_peaks, peaks_in, peaks_per_map
+from cubeseek.workflow.tiles import TileWriter
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +29,9 @@ class Maps:
     feed: Feed | None = None
 
 
-def _if_finished(result: Result, place: Window) -> list[tuple[Window, Array]]:
-    """With its peaks. Chunks have checksums, so they are their own record of what is done."""
-    try:
-        stored = [array.read((slice(None), *place.slices)) for array in result.arrays]
-    except DamagedStoreError:
-        return []
-    return [(place, peaks_in(stored[: len(result.methods)], place))]
+def _stored_peaks(result: Result, place: Window) -> Array:
+    stored = [array.read((slice(None), *place.slices)) for array in result.arrays]
+    return peaks_in(stored[: len(result.methods)], place)
 
 
 def _write_place(result: Result, compute: Callable[..., Any], place: Window, *fed: Any) -> Array:
@@ -57,24 +52,13 @@ def write_result(
     separate: Run | None = None,
 ) -> None:
     """Fill in the store that `result` describes. `separate` is a run whose split cubes to add."""
-
-    def tiles_in(places: Sequence[Window]) -> int:
-        return sum(len(list(place.split(result.tile, result.tile))) for place in places)
-
     result.create_arrays(zarr_format)
-    places = maps.places
     highest = partial(highest_peaks, peaks_per_map(len(result.methods) * len(result.targets)))
-    peaks: list[Array] = []
-    if resumed:
-        finished = dict(map_joined("check", partial(_if_finished, result), places))
-        places = [place for place in places if place not in finished]
-        peaks += finished.values()
-        report_reuse(tiles_in(maps.places) - tiles_in(places), tiles_in(maps.places))
-    if places:
-        write = partial(_write_place, result, maps.compute)
-        peaks.append(map_reduce("score", write, places, highest, maps.feed, flat=True))
+    write = partial(_write_place, result, maps.compute)
+    writer = TileWriter(write, maps.feed, partial(_stored_peaks, result), highest)
+    peaks = writer.run("score", maps.places, result.tile, resumed)
     if separate:
         write_separated(separate, result.location, zarr_format)
     if records:
-        records.write(result, highest(peaks), zarr_format)
+        records.write(result, highest([peaks]), zarr_format)
     result.finish(zarr_format)

@@ -1,13 +1,22 @@
 """What the methods learned, as a result store or a checkpoint holds it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cubeseek.common.locations import remove
 from cubeseek.common.notes import stored_notes
 from cubeseek.detectors.base import Model
-from cubeseek.store.arrays import DamagedStoreError, group_attributes, read_bundle, write_group
+from cubeseek.engine.scratch import Scratch
+from cubeseek.store.arrays import (
+    DamagedStoreError,
+    StoredArray,
+    group_attributes,
+    read_bundle,
+    write_group,
+)
 from cubeseek.store.stacks import read_stack, write_stack
+from cubeseek.store.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,3 +77,23 @@ def _read_format_1(location: str) -> GroupModel:
     shared, attributes = read(location)
     each = [read(f"{location}/{index}")[0] for index in range(attributes["each"])]
     return GroupModel(attributes["targets"], Model(shared, each, attributes["notes"]))
+
+
+def kept_model(workspace: Workspace, name: str, make: Callable[[Scratch], Model]) -> Model:
+    """The one that an interrupted run made, or else a new one, which is kept for the next."""
+    location = f"{workspace.checkpoints}/{name}"
+    scratch = f"{workspace.scratch}/{name}"
+    try:
+        if found := read_models(location):
+            (group,), attributes = found
+            arrays = [StoredArray(f"{scratch}/{entry}") for entry in attributes["scratch"]]
+            for array in arrays:
+                array.open()
+            return replace(group.model, scratch=arrays)
+    except DamagedStoreError:
+        remove(location)
+    remove(scratch)  # What an interrupted attempt left.
+    model = make(Scratch(scratch, temporary=False))
+    entries = [array.location.rsplit("/", 1)[1] for array in model.scratch]
+    write_models(location, [GroupModel((), model)], {"scratch": entries}, zarr_format=3)
+    return model

@@ -1,13 +1,21 @@
 """The maps of `find` as a lazy xarray Dataset."""
 
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
 import rioxarray  # noqa: F401  Importing it gives arrays their `.rio`.
 import xarray as xr
 
+from cubeseek.common.arrays import Array
+from cubeseek.common.windows import Window
 from cubeseek.store.arrays import StoredArray
 from cubeseek.store.georeference import grid_coordinates, grid_from
 from cubeseek.store.layout import store_attributes
+from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.result_store import own_attributes
-from cubeseek.workflow.fingerprint import files_fingerprint
+from cubeseek.workflow.fingerprint import digest, files_fingerprint
 from cubeseek.workflow.lazy.result import lazy_stored
 
 MAPS = ("material", "confidence", "fill")
@@ -26,3 +34,20 @@ def lazy_materials(store: str) -> xr.Dataset:
         if "spatial_ref" in coordinates:
             variables[name].encoding["grid_mapping"] = "spatial_ref"
     return xr.Dataset(variables, attrs=own_attributes(attributes))
+
+
+def _confidence_in(maps: MaterialMaps, name: str, block_info: Any = None) -> Array:
+    rows, columns = block_info[None]["array-location"]
+    return maps.confidence_of(name, Window(*rows, *columns))
+
+
+def lazy_confidence(store: str, name: str) -> xr.DataArray:
+    """One material's, where it is listed."""
+    like = lazy_materials(store)["confidence"]
+    values = da.map_blocks(
+        partial(_confidence_in, MaterialMaps.open(store), name),
+        name=f"confidence-{digest(like.data.name, name)[:32]}",
+        chunks=like.data.chunks,
+        meta=np.empty((0, 0), np.float32),
+    )
+    return like.copy(data=values).rename(name).assign_attrs(long_name=f"confidence of {name}")

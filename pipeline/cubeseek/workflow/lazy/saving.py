@@ -24,6 +24,7 @@ from cubeseek.engine.cluster import require_shared_folder
 from cubeseek.engine.graph import Feed
 from cubeseek.engine.progress import warn
 from cubeseek.readers.places.labelled_grid import grid_of
+from cubeseek.store.destination import Destination
 from cubeseek.store.georeference import same_grid
 from cubeseek.store.result_store import Result, check_name, own_attributes
 from cubeseek.workflow.detect.earlier_run import EarlierRun
@@ -176,7 +177,10 @@ def save_result(given: Any, output: Output, separate: bool) -> None:
         return digest(started, provenance and provenance.origin.files_changed())
 
     inputs = result.attributes.get("source_files", ())
-    with resumable(output, "result", fingerprint, inputs) as workspace:
+    destination = Destination(output.location, "result")
+    with resumable(destination, fingerprint, output.overwrite, inputs) as workspace:
+        if workspace.finished:
+            return
         begin(workspace)
         write_result(
             replace(result, location=workspace.store),

@@ -1,0 +1,116 @@
+"""The folder that `find` writes. Other files may live in it, and are never touched."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cubeseek.common.arrays import Array
+from cubeseek.common.errors import InputError
+from cubeseek.common.locations import exists, filesystem, redact
+from cubeseek.common.notes import stored_notes
+from cubeseek.common.windows import Window
+from cubeseek.store.destination import Destination, check_folder
+from cubeseek.store.layout import store_attributes
+from cubeseek.store.materials_store import CHUNK, KIND, MaterialMaps
+from cubeseek.store.publishing import finish_publishing
+from cubeseek.store.result_store import Result
+
+FORMAT = 1
+STORE = "materials.zarr"
+SUMMARY = "summary.json"
+HITS_TABLE = "hits.csv"
+HITS = "hits.geojson"
+HITS_FOR_THE_FIELD = ("hits.gpkg", "hits.kml", "hits.gpx")
+MAP_IMAGE = "materials.tif"
+MAP_LEGEND = "materials.tif.aux.xml"
+PAGE = "report.html"
+OF_ALL_SCENES = (PAGE, HITS_TABLE, HITS, *HITS_FOR_THE_FIELD, SUMMARY)
+OF_ONE_SCENE = (MAP_IMAGE, MAP_LEGEND, *OF_ALL_SCENES)
+
+
+def folder_destination(folder: str, is_campaign: bool = False) -> Destination:
+    check_folder(folder, "is a file or a store. `find` writes to a folder.")
+    if is_campaign:
+        return Destination(files=[f"{folder}/{name}" for name in OF_ALL_SCENES])
+    return Destination(f"{folder}/{STORE}", KIND, [f"{folder}/{name}" for name in OF_ONE_SCENE])
+
+
+def read_summary(folder: str) -> dict[str, Any] | None:
+    """That of any folder which `find` or a campaign wrote, and None for anything else."""
+    system, path = filesystem(folder)
+    if system.isfile(path):
+        return None
+    for output in (
+        f"{folder.rpartition('/')[0]}/{SUMMARY}",
+        f"{folder}/{SUMMARY}",
+        f"{folder}/{STORE}",
+    ):
+        finish_publishing(output)
+    if not exists(f"{folder}/{SUMMARY}"):
+        return None
+    try:
+        summary = json.loads(system.cat_file(f"{path}/{SUMMARY}"))
+    except (OSError, ValueError):
+        return None
+    if not isinstance(summary, dict) or not {"cubeseek_findings", "cubeseek_campaign"} & {*summary}:
+        return None
+    if summary.get("cubeseek_findings", FORMAT) not in range(1, FORMAT + 1):
+        raise InputError(
+            f"{redact(folder)}: is in findings format {summary['cubeseek_findings']}, and this "
+            f"version reads format {FORMAT}. Upgrade cubeseek."
+        )
+    return summary | {"inferences": stored_notes(summary.get("inferences", ()))}
+
+
+def findings_folder(location: str) -> str | None:
+    """The folder of findings that `location` is, or whose store it is."""
+    folder = location.removesuffix(f"/{STORE}")
+    return folder if "cubeseek_findings" in (read_summary(folder) or {}) else None
+
+
+def searched_lines(summary: dict[str, Any]) -> list[str]:
+    """The folders of a campaign's scenes, but for those that failed."""
+    return [line["folder"] for line in summary["scenes"] if line["status"] != "failed"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FindingsResult(Result):
+    """One scene's findings as score maps: for each material, the confidence where it is listed."""
+
+    maps: MaterialMaps
+    listed: Sequence[str]  # those of the targets that have hits
+
+    @property
+    def name(self) -> str:
+        return redact(self.location.removesuffix(f"/{STORE}"))
+
+    @property
+    def inputs(self) -> list[str]:
+        own = folder_destination(self.location.removesuffix(f"/{STORE}")).places
+        return [*super().inputs, *own, self.attributes["source"]]
+
+    def read(self, method: str, target: int, window: Window) -> Array:
+        return self.maps.confidence_of(self.targets[target], window)
+
+
+def findings_result(folder: str) -> FindingsResult:
+    summary = read_summary(folder) or {}
+    if "scenes" in summary:
+        raise InputError(
+            f"{redact(folder)}: holds several lines. Give the folder of one, such as "
+            f"{redact(folder)}/{searched_lines(summary)[0]}."
+        )
+    maps = MaterialMaps.open(f"{folder}/{STORE}")
+    return FindingsResult(
+        maps.location,
+        maps.shape,
+        CHUNK,
+        maps.grid,
+        tuple(entry["material"] for entry in summary["materials"]),
+        {"find": {"method": "find"}},
+        store_attributes(maps.location) or {},
+        has_context=False,
+        maps=maps,
+        listed=[entry["material"] for entry in summary["materials"] if entry["hits"]],
+    )
