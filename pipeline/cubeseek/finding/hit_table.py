@@ -7,6 +7,7 @@ import pandas as pd
 from pyproj import CRS, Geod
 
 from cubeseek.analysis.hits.placement import Placement
+from cubeseek.analysis.hits.table import hit_table
 from cubeseek.common.arrays import Array
 from cubeseek.finding.run import FindRun
 from cubeseek.finding.summary import POSSIBLE, Entry
@@ -36,31 +37,19 @@ def _pixel_areas(rows: Array, columns: Array, placement: Placement) -> Array:
 def _table_of(run: FindRun, hits: Array) -> pd.DataFrame:
     """The columns of `objects`, and then those of `find` alone."""
     names = np.array([contender.name for contender in run.namer.field.contenders], object)
-    rows = hits["weighted_row"] / hits["weight"]
-    columns = hits["weighted_column"] / hits["weight"]
     placement = Placement.of(run.maps)
-    return pd.DataFrame(
-        {
-            "rank": np.arange(1, len(hits) + 1),
-            "target": names[hits["contender"]],
-            "method": "find",
-            "score": hits["score"].astype(np.float64).round(2),
-            "pixels": hits["pixels"].astype(np.int64),
-            "fill": (hits["fill"] / hits["pixels"]).round(3),
-            "row": rows.round(3),
-            "column": columns.round(3),
-            "peak_row": hits["peak_row"].astype(np.int64),
-            "peak_column": hits["peak_column"].astype(np.int64),
-            **placement.places(rows, columns),
-            "confidence": hits["confidence"].astype(np.float64).round(3),
-            "runner_up": np.where(hits["runner_up"] == NOBODY, None, names[hits["runner_up"]]),
-            "runner_up_confidence": hits["runner_up_confidence"].astype(np.float64).round(3),
-            "area_m2": (hits["pixels"] * _pixel_areas(rows, columns, placement)).round(2),
-        }
+    table = hit_table(hits, list(names), "find", placement)
+    areas = _pixel_areas(table["row"].to_numpy(), table["column"].to_numpy(), placement)
+    return table.assign(
+        score=table["score"].round(2),
+        confidence=hits["confidence"].astype(np.float64).round(3),
+        runner_up=np.where(hits["runner_up"] == NOBODY, None, names[hits["runner_up"]]),
+        runner_up_confidence=hits["runner_up_confidence"].astype(np.float64).round(3),
+        area_m2=(hits["pixels"] * areas).round(2),
     )
 
 
-def hit_table(run: FindRun) -> pd.DataFrame:
+def listed_table(run: FindRun) -> pd.DataFrame:
     return _table_of(run, run.hits.listed)
 
 
@@ -71,7 +60,7 @@ def doubtful_table(run: FindRun, summary: Sequence[Entry]) -> pd.DataFrame:
     chosen = np.zeros(len(unlisted), bool)
     for index, contender in enumerate(run.namer.field.contenders):
         if contender.name in possible:
-            sure = np.where(unlisted["contender"] == index, unlisted["confidence"], 0)
+            sure = np.where(unlisted["target"] == index, unlisted["confidence"], 0)
             sure += np.where(unlisted["runner_up"] == index, unlisted["runner_up_confidence"], 0)
             surest = np.argsort(-sure, kind="stable")[:DOUBTFUL]
             chosen[surest[sure[surest] >= POSSIBLE]] = True

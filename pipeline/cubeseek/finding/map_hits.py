@@ -6,29 +6,37 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import rasterio.features
-import shapely
-from affine import Affine
 
+from cubeseek.analysis.hits.joining import Joiner, Pieces, label_pixels
+from cubeseek.analysis.hits.outlines import Runs, united
 from cubeseek.common.arrays import Array
-from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import concatenated, map_joined, map_reduce
 from cubeseek.finding.name_pixels import NamedPixels
 from cubeseek.naming.chance import Chance, Tally, add_tallies, tally
 from cubeseek.naming.contenders import Field, Role
 from cubeseek.naming.judge import NOBODY
-from cubeseek.naming.patches import Pieces, join_pieces, label_pixels, pieces_in
 from cubeseek.store.materials_store import NO_DATA, NOTHING, MaterialMaps
 
 MOST_SURE = 0.99  # Even the surest hits have been wrong about this often, or a little more.
 DOUBTFUL_HITS = 10  # of each material, kept to show where it might be
-CLAIMS = (("contender", "confidence"), ("runner_up", "runner_up_confidence"))
+CLAIMS = (("target", "confidence"), ("runner_up", "runner_up_confidence"))
+_JOINER = Joiner(
+    [
+        ("squared_scores", "f8"),
+        ("runner_up", "i4"),
+        *((name, "f4") for name in ("confidence", "runner_up_confidence", "by_features")),
+    ],
+    {
+        **dict.fromkeys(("confidence", "runner_up", "runner_up_confidence"), "confidence"),
+        "by_features": "by_features",
+    },
+)
 
 
 @dataclass(frozen=True, eq=False)
 class NamedHits:
-    """Hits are arrays of PATCH, the surest first, with confidences that allow for chance."""
+    """Hits are records of a `Joiner`, the surest first, with confidences that allow for chance."""
 
     listed: Array
     outlines: list[Any]  # of the listed ones, as shapely's, in columns and rows from the corner
@@ -40,9 +48,17 @@ class NamedHits:
 
 def _pieces(named: NamedPixels, roles: Array, window: Window) -> tuple[list[Pieces], Tally]:
     """Most hits are decoys', and those are only counted."""
-    pieces = pieces_in(named.read(window), window)
-    patches = pieces.patches
-    wanted = roles[patches["contender"]] == Role.SOUGHT
+    verdicts = named.read(window)
+    at = np.nonzero(verdicts.contender != NOBODY)
+    # The centre is that of the material, so a faint edge hardly moves it.
+    weights = verdicts.fill[at].astype(np.float64) + 1e-6
+    pixels = _JOINER.single_pixels(at[0] + window.top, at[1] + window.left, weights)
+    for name, plane in verdicts._asdict().items():
+        pixels["target" if name == "contender" else name] = plane[at]
+    pixels["squared_scores"] = pixels["score"].astype(np.float64) ** 2
+    pieces, _ = _JOINER.pieces(pixels, window)
+    patches = pieces.hits
+    wanted = roles[patches["target"]] == Role.SOUGHT
     return [pieces.thinned(wanted)], tally(roles, patches)
 
 
@@ -64,12 +80,13 @@ def _map_window(
     values, shares: by rank, a hit's value in the map and the share of its confidence that stands.
     """
     verdicts = named.read(window)
-    count, labels = label_pixels(verdicts)
+    at = np.nonzero(verdicts.contender != NOBODY)
+    count, labels = label_pixels(at[0], at[1], verdicts.contender[at])
     listed, their_ranks = ranks[window]
     by_label = np.zeros(count, np.int32)
     by_label[listed] = their_ranks
     rank = np.zeros(window.shape, np.int32)
-    rank[verdicts.contender != NOBODY] = by_label[labels]
+    rank[at] = by_label[labels]
     invalid = np.isnan(verdicts.confidence)
     maps.write(
         window,
@@ -77,27 +94,24 @@ def _map_window(
         confidence=np.minimum(verdicts.confidence * shares[rank], MOST_SURE),
         fill=np.where(invalid, np.nan, verdicts.fill * (rank > 0)),
     )
-    if not rank.any():
-        return []
-    corner = Affine.translation(window.left, window.top)
-    # rasterio silences this warning itself, but not safely among threads.
-    with ignoring(rasterio.errors.NotGeoreferencedWarning):
-        shapes = list(rasterio.features.shapes(rank, rank > 0, transform=corner))
-    return [(int(value), shapely.geometry.shape(shape)) for shape, value in shapes]
+    rows, columns = np.nonzero(rank)
+    runs = Runs.of(rows + window.top, columns + window.left, rank[rows, columns])
+    present = np.unique(their_ranks[their_ranks > 0])
+    return list(zip(present.tolist(), runs.outlines(present)))
 
 
 def _outlines(parts: list[tuple[int, Any]], count: int) -> list[Any]:
     by_rank: list[list[Any]] = [[] for _ in range(count)]
     for rank, polygon in parts:
         by_rank[rank - 1].append(polygon)
-    return [own[0] if len(own) == 1 else shapely.union_all(own) for own in by_rank]
+    return list(map(united, by_rank))
 
 
 def _allow_for_chance(patches: Array, chance: Chance) -> Array:
     """Lower their confidences in place, and return the share of each that stands."""
-    sought = chance.roles[patches["contender"]] == Role.SOUGHT
+    sought = chance.roles[patches["target"]] == Role.SOUGHT
     own = patches[sought]
-    allowed = chance.of_hits(own["contender"], own["confidence"], own["score"])
+    allowed = chance.of_hits(own["target"], own["confidence"], own["score"])
     shares = np.zeros(len(patches))
     shares[sought] = np.maximum(allowed, own["by_features"]) / own["confidence"]
     patches["runner_up_confidence"] *= shares
@@ -132,19 +146,19 @@ def map_hits(
     windows = maps.sweep()
     in_window = partial(_pieces, named, field.roles)
     pieces, counted = map_reduce("hits", in_window, windows, _gathered, flat=True)
-    patches, wholes = join_pieces(pieces)
+    patches, wholes = _JOINER.join(pieces)
     chance = Chance(field.roles, counted)
     shares = _allow_for_chance(patches, chance)
 
     strength = patches["squared_scores"]
     keys = (patches["peak_column"], patches["peak_row"], -strength, -patches["confidence"])
     order = np.lexsort(keys)
-    order = order[field.roles[patches["contender"][order]] == Role.SOUGHT]
+    order = order[field.roles[patches["target"][order]] == Role.SOUGHT]
     listed = order[patches["confidence"][order] >= np.float32(confidence)]
     rank = np.zeros(len(patches), np.int32)
     rank[listed] = np.arange(1, len(listed) + 1)
 
-    mapped = list(dict.fromkeys(patches["contender"][listed].tolist()))
+    mapped = list(dict.fromkeys(patches["target"][listed].tolist()))
     value_of = np.zeros(len(field.contenders), np.uint16)
     value_of[mapped] = np.arange(1, len(mapped) + 1)
     maps.create_maps([field.contenders[index].name for index in mapped], zarr_format)
@@ -153,7 +167,7 @@ def map_hits(
         named,
         maps,
         {window: (own.labels, rank[whole]) for window, own, whole in zip(windows, pieces, wholes)},
-        np.append(NOTHING, value_of[patches["contender"][listed]]),
+        np.append(NOTHING, value_of[patches["target"][listed]]),
         np.append(0, shares[listed]).astype(np.float32),
     )
     return NamedHits(

@@ -67,7 +67,7 @@ def summarise(run: FindRun, hits: pd.DataFrame) -> list[Entry]:
     for index, (contender, limit) in enumerate(zip(contenders, run.limits)):
         confidence = float(run.hits.surest[index])
         status = STATUSES[(confidence < run.found_from) + (confidence < POSSIBLE)]
-        own = hits[run.hits.listed["contender"] == index]
+        own = hits[run.hits.listed["target"] == index]
         known = {
             "confidence": confidence,
             "hits": len(own),

@@ -11,7 +11,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.phrases import counted
 from cubeseek.common.version import __version__
 from cubeseek.finding.evidence import Evidence, gather_evidence
-from cubeseek.finding.hit_table import doubtful_table, hit_table
+from cubeseek.finding.hit_table import doubtful_table, listed_table
 from cubeseek.finding.map_image import write_legend, write_map_image
 from cubeseek.finding.page import SearchedScene, findings_content
 from cubeseek.finding.run import FindRun
@@ -25,7 +25,7 @@ from cubeseek.workflow.campaign import Line
 
 
 def write_files(run: FindRun, workspace: Workspace, zarr_format: int) -> None:
-    hits = hit_table(run)
+    hits = listed_table(run)
     entries = summarise(run, hits)
     evidence = gather_evidence(run, hits, doubtful_table(run, entries))
     evidence.write(run.maps.location, zarr_format)

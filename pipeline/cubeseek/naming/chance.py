@@ -73,10 +73,10 @@ class Tally(NamedTuple):
 def tally(roles: Array, hits: Array) -> Tally:
     """roles: (contender,). hits: of PATCH."""
     levels = _levels(hits["confidence"])
-    of_decoy = roles[hits["contender"]] == Role.DECOY
+    of_decoy = roles[hits["target"]] == Role.DECOY
     return Tally(
         _binned(levels[of_decoy].clip(max=HIGHEST_CHANCE), _log_scores(hits["score"][of_decoy])),
-        np.bincount(hits["contender"][levels < WEAK], minlength=len(roles)),
+        np.bincount(hits["target"][levels < WEAK], minlength=len(roles)),
     )
 
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import exists, filesystem, is_url, redact, remove
+from cubeseek.common.urls import is_web
 from cubeseek.store.arrays import METADATA_FILES
 from cubeseek.store.locks import exclusive
-from cubeseek.common.urls import is_web
 
 JOURNAL = "publishing"
 

@@ -7,6 +7,7 @@ campaign's workspace, and is published with the totals, so that these never desc
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +21,6 @@ from cubeseek.store.workspace import Workspace, building, tidy
 from cubeseek.workflow.job import Job, is_done, run_job
 from cubeseek.workflow.lines import Outcome, run_lines
 from cubeseek.workflow.output import Output
-from contextlib import suppress
 
 
 def _distinct_stems(scenes: Sequence[str]) -> list[str]:

@@ -1,7 +1,6 @@
 """Digests of a run's inputs and options. A run resumes only the work of one with the same."""
 
 import hashlib
-import uuid
 from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any

@@ -1,8 +1,8 @@
 """Copying a scene into a cube store, and surveying it on the way."""
 
 from dataclasses import dataclass, field, replace
-from uuid import UUID, uuid4
 from functools import partial
+from uuid import UUID, uuid4
 
 from cubeseek.common.errors import InputError
 from cubeseek.common.limits import OUTER

@@ -1,4 +1,4 @@
-"""From a score map to ranked objects. Only the flagged pixels leave their tiles."""
+"""From a score map to ranked hits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,30 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cubeseek.analysis.hits.joining import Joiner, Pieces
 from cubeseek.analysis.hits.outlines import Runs
 from cubeseek.analysis.hits.threshold import Levels, levels_for
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.touching import components
 from cubeseek.common.windows import Window
+from cubeseek.engine.graph import concatenated
 from cubeseek.engine.progress import tell, with_progress
 
 MOST_FLAGGED = 10_000_000
 DEFAULT_PFA = 0.001
 
-OBJECT = np.dtype(
+_JOINER = Joiner(
     [
-        ("map", "i4"),
-        ("label", "i4"),  # among the objects of its map
+        *((name, "f8") for name in ("excess", "excess_row", "excess_column")),
+        ("label", "i4"),  # among the hits of its map
         ("is_clear", "?"),  # whether it lies beyond the tail of the background
-        ("score", "f4"),
-        ("pixels", "i8"),
-        ("fill", "f8"),
-        ("row", "f8"),
-        ("column", "f8"),
-        ("peak_row", "i8"),
-        ("peak_column", "i8"),
     ]
 )
 
@@ -43,9 +37,13 @@ class Flagged(NamedTuple):
     fills: Array
 
 
-def merge_flagged(parts: list[Flagged]) -> Flagged:
-    if sum(len(part.rows) for part in parts) > MOST_FLAGGED:
+def _limit(flagged: float) -> None:
+    if flagged > MOST_FLAGGED:
         raise InputError(f"Over {MOST_FLAGGED:,} pixels are flagged. Give a stricter threshold.")
+
+
+def merge_flagged(parts: list[Flagged]) -> Flagged:
+    _limit(sum(len(part.rows) for part in parts))
     return Flagged._make(map(np.concatenate, zip(*parts)))
 
 
@@ -65,24 +63,34 @@ def flagged_pixels(scores: ScoreMap, threshold: float) -> Flagged:
     return Flagged._make(field[order] for field in found)
 
 
-def _objects(pixels: Flagged, count: int, labels: Array, threshold: float) -> Array:
-    total = partial(np.bincount, labels, minlength=count)
-    found = np.zeros(count, OBJECT)
-    by_strength = np.lexsort((-pixels.scores, labels))
-    peaks = by_strength[np.searchsorted(labels[by_strength], np.arange(count))]
-    found["label"] = np.arange(count)
-    found["score"] = pixels.scores[peaks]
-    found["pixels"] = total()
-    found["peak_row"] = pixels.rows[peaks]
-    found["peak_column"] = pixels.columns[peaks]
-    found["fill"] = (total(pixels.fills) / found["pixels"]).clip(0, 1)
+def _pieces(scores: ScoreMap, threshold: float, window: Window) -> list[tuple[Pieces, Runs]]:
+    rows, columns, values, fills = _flag(scores, threshold, window)
     # The centre is that of the material, so a faint neighbour that was flagged too hardly moves it.
-    weights = np.nan_to_num(pixels.fills).clip(0, 1)
-    excess = np.minimum(pixels.scores.astype(np.float64) - threshold, 1e38).clip(1e-300)
-    weights = np.where(total(weights)[labels] > 0, weights, excess)
-    for axis, places in (("row", pixels.rows), ("column", pixels.columns)):
-        found[axis] = total(weights * places) / total(weights)
-    return found
+    pixels = _JOINER.single_pixels(rows, columns, np.nan_to_num(fills).clip(0, 1))
+    pixels["score"] = values
+    pixels["fill"] = fills
+    pixels["excess"] = np.minimum(values.astype(np.float64) - threshold, 1e38).clip(1e-300)
+    pixels["excess_row"] = pixels["excess"] * rows
+    pixels["excess_column"] = pixels["excess"] * columns
+    pieces, labels = _JOINER.pieces(pixels, window)
+    return [(pieces, Runs.of(rows, columns, labels))]
+
+
+def _gathered(parts: list[list[tuple[Pieces, Runs]]]) -> list[tuple[Pieces, Runs]]:
+    _limit(sum(pieces.hits["pixels"].sum() for part in parts for pieces, _ in part))
+    return concatenated(parts)
+
+
+def _hits_of(scores: ScoreMap, threshold: float) -> tuple[Array, Runs]:
+    found = scores.sweep(partial(_pieces, scores, threshold), _gathered)
+    pieces, runs = zip(*_gathered([found]))
+    hits, wholes = _JOINER.join(pieces)
+    hits["label"] = np.arange(len(hits))
+    # A hit with no fill is centred by how far its scores exceed the threshold.
+    unfilled = hits["weight"] == 0
+    by_excess = hits[["excess", "excess_row", "excess_column"]][unfilled]
+    hits[["weight", "weighted_row", "weighted_column"]][unfilled] = by_excess
+    return hits, Runs.joined(runs, wholes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +98,14 @@ class Hits:
     maps: Sequence[ScoreMap]
     thresholds: Sequence[float]
     runs: Sequence[Runs]  # each map's flagged pixels
-    objects: Array  # of OBJECT, the strongest first; `map` indexes `maps`
+    objects: Array  # the strongest first; `target` indexes `maps`
 
     def outlines(self, indices: Array) -> Array:
         """Of those objects, in columns and rows from the scene's corner."""
         chosen = self.objects[indices]
         outlines = np.empty(len(chosen), object)
-        for index in np.unique(chosen["map"]):
-            own = chosen["map"] == index
+        for index in np.unique(chosen["target"]):
+            own = chosen["target"] == index
             outlines[own] = self.runs[index].outlines(chosen["label"][own])
         return outlines
 
@@ -120,14 +128,12 @@ def find_hits(maps: Sequence[ScoreMap], pfa: float, threshold: float | None = No
     for index, scores in enumerate(with_progress("hits", maps)):
         levels = levels_of(scores, pfa)
         level = levels.threshold if threshold is None else threshold
-        pixels = flagged_pixels(scores, level)
-        count, labels = components(pixels.rows, pixels.columns)
-        objects = _objects(pixels, count, labels, level)
+        objects, own_runs = _hits_of(scores, level)
         objects["is_clear"] = objects["score"] > levels.clear
-        objects["map"] = index
+        objects["target"] = index
         thresholds.append(level)
-        runs.append(Runs.of(pixels.rows, pixels.columns, labels))
+        runs.append(own_runs)
         parts.append(objects)
     found = np.concatenate(parts)
-    order = np.lexsort((found["peak_column"], found["peak_row"], found["map"], -found["score"]))
+    order = np.lexsort((found["peak_column"], found["peak_row"], found["target"], -found["score"]))
     return Hits(maps, thresholds, runs, found[order])

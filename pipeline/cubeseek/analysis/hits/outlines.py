@@ -1,6 +1,7 @@
-"""The outlines of objects, made only for those that are asked for."""
+"""The outlines of hits, made only for those that are asked for."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -8,8 +9,13 @@ import shapely
 from cubeseek.common.arrays import Array
 
 
+def united(parts: Any) -> Any:
+    """One outline, without the points that lie on its straight edges."""
+    return parts[0] if len(parts) == 1 else shapely.simplify(shapely.union_all(parts), 0)
+
+
 class Runs(NamedTuple):
-    """Stretches of flagged pixels along rows, object by object."""
+    """Stretches of flagged pixels along rows, hit by hit."""
 
     labels: Array
     rows: Array
@@ -18,13 +24,22 @@ class Runs(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array, columns: Array, labels: Array) -> "Runs":
-        """From pixels in row-major order, and the object of each."""
+        """From pixels in row-major order, and the hit of each."""
         begins = (np.diff(rows, prepend=-1) != 0) | (np.diff(columns, prepend=-2) != 1)
+        begins |= np.diff(labels, prepend=-1) != 0
         first = np.flatnonzero(begins)
         stops = columns[first] + np.diff(first, append=len(rows))
         order = np.argsort(labels[first], kind="stable")
         fields = (labels[first], rows[first], columns[first], stops)
         return cls._make(field[order].astype(np.int32) for field in fields)
+
+    @classmethod
+    def joined(cls, windows: Sequence["Runs"], wholes: Sequence[Array]) -> "Runs":
+        """wholes: for each window, the whole hit of each of its labels."""
+        relabelled = (runs._replace(labels=own[runs.labels]) for runs, own in zip(windows, wholes))
+        fields = list(map(np.concatenate, zip(*relabelled)))
+        order = np.argsort(fields[0], kind="stable")
+        return cls._make(field[order] for field in fields)
 
     def _boxes(self, at: Array | slice) -> Array:
         return shapely.box(self.starts[at], self.rows[at], self.stops[at], self.rows[at] + 1)
@@ -35,6 +50,5 @@ class Runs(NamedTuple):
         last = np.searchsorted(self.labels, labels, side="right")
         outlines = self._boxes(first)
         for index in np.flatnonzero(last - first > 1):
-            whole = shapely.union_all(self._boxes(slice(first[index], last[index])))
-            outlines[index] = shapely.simplify(whole, 0)  # It drops the points on straight edges.
+            outlines[index] = united(self._boxes(slice(first[index], last[index])))
         return outlines

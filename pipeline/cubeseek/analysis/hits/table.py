@@ -1,6 +1,6 @@
 """One scene's hits as a table, with their places on the ground."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,28 +23,36 @@ class SceneHits:
     outlines: Callable[[Array], Array]  # of those rows, in columns and rows from the corner
 
 
-def scene_hits(name: str, hits: Hits) -> SceneHits:
-    placement = Placement.of(hits.maps[0].result)
-    objects = hits.objects
-    targets = np.array([scores.target for scores in hits.maps], object)
-    methods = np.array([scores.method for scores in hits.maps], object)
-    table = pd.DataFrame(
+def hit_table(
+    hits: Array, targets: Sequence[str], method: str, placement: Placement
+) -> pd.DataFrame:
+    """The columns that every list of hits has. hits: as a `Joiner` gives them, in order."""
+    rows = hits["weighted_row"] / hits["weight"]
+    columns = hits["weighted_column"] / hits["weight"]
+    return pd.DataFrame(
         {
-            "rank": np.arange(1, len(objects) + 1),
-            "target": targets[objects["map"]],
-            "method": methods[objects["map"]],
+            "rank": np.arange(1, len(hits) + 1),
+            "target": np.array(targets, object)[hits["target"]],
+            "method": np.full(len(hits), method, object),
             # By way of its text, a float32 gains no digits that mean nothing.
-            "score": objects["score"].astype(str).astype(np.float64),
-            "pixels": objects["pixels"],
-            "fill": objects["fill"].round(3),
-            "row": objects["row"].round(3),
-            "column": objects["column"].round(3),
-            "peak_row": objects["peak_row"],
-            "peak_column": objects["peak_column"],
-            **placement.places(objects["row"], objects["column"]),
+            "score": hits["score"].astype(str).astype(np.float64),
+            "pixels": hits["pixels"].astype(np.int64),
+            "fill": (hits["fill"] / hits["pixels"]).clip(0, 1).round(3),
+            "row": rows.round(3),
+            "column": columns.round(3),
+            "peak_row": hits["peak_row"].astype(np.int64),
+            "peak_column": hits["peak_column"].astype(np.int64),
+            **placement.places(rows, columns),
         }
     )
-    return SceneHits(name, placement, table, ~objects["is_clear"], hits.outlines)
+
+
+def scene_hits(name: str, hits: Hits) -> SceneHits:
+    """Of one method's maps."""
+    placement = Placement.of(hits.maps[0].result)
+    targets = [scores.target for scores in hits.maps]
+    table = hit_table(hits.objects, targets, hits.maps[0].method, placement)
+    return SceneHits(name, placement, table, ~hits.objects["is_clear"], hits.outlines)
 
 
 def peaks_of(table: pd.DataFrame) -> Array:
