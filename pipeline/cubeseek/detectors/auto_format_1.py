@@ -3,7 +3,7 @@
 No such model is learned any more. This is here so that a stored one gives the scores that it gave.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,6 @@ from cubeseek.engine.tile import Tile
 from cubeseek.kernels.linalg.products import project
 from cubeseek.kernels.rings.mean import ring_means
 
-if TYPE_CHECKING:
-    from cubeseek.detectors.auto import Auto
-
 BLOCK = 64  # Tiles are worked in squares this wide, which bounds the float64 copies.
 
 
@@ -31,7 +28,8 @@ def is_format_1(model: Model) -> bool:
     return "screen_whitener" in model.each[0]
 
 
-def score_format_1(options: "Auto", tile: Tile, targets: TargetAtoms, model: Model) -> Array:
+def score_format_1(options: Any, tile: Tile, targets: TargetAtoms, model: Model) -> Array:
+    """options: the `Auto` that holds them."""
     out = np.empty((len(targets), *tile.place.shape), np.float32)
     for place in tile.place.split(BLOCK, BLOCK):
         block = Tile(tile.pixels, tile.valid, tile.window, place).narrowed(options.halo)
@@ -50,7 +48,7 @@ def _flagged(pixels: Array, atoms: Array, learned: dict[str, Any], slack: float)
     return np.asarray(in_deviations(cosine, slack, energy) > learned["cutoff"])
 
 
-def _score_block(options: "Auto", block: Tile, atoms: Array, learned: dict[str, Any]) -> Array:
+def _score_block(options: Any, block: Tile, atoms: Array, learned: dict[str, Any]) -> Array:
     mean = learned["mean"]
     whiten = learned["whitener"]
     energy = float(learned["energy"])

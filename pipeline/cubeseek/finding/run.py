@@ -23,8 +23,8 @@ from cubeseek.naming.namer import Namer
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.swath import write_swath
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.checkpoints import surveyed
 from cubeseek.workflow.inferences import inferences
+from cubeseek.workflow.surveying import surveyed
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
 NO_WAVELENGTHS = caution(

@@ -27,7 +27,8 @@ from cubeseek.store.layout import store_attributes
 from cubeseek.store.publishing import finish_publishing
 from cubeseek.store.result_store import Result, open_result_store
 from cubeseek.workflow.inferences import inferences
-from cubeseek.workflow.open_scene import ReadOptions, open_scene, stored_survey
+from cubeseek.workflow.open_scene import ReadOptions, open_scene
+from cubeseek.workflow.surveying import stored_survey
 
 LIBRARY_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".sli", ".lib", ".spc", ".asd", ".sed", ".sig")
 

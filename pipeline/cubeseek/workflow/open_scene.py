@@ -16,16 +16,16 @@ from cubeseek.common.locations import PathLike, absolute, exists, redact
 from cubeseek.engine.array_sources import DaskSource, NumpySource
 from cubeseek.engine.bad_bands_and_padding import find_bad_bands_and_padding
 from cubeseek.engine.cube import Cube
-from cubeseek.engine.survey import Survey, restore_survey
+from cubeseek.engine.survey import restore_survey
 from cubeseek.readers.cubes.formats import open_source
 from cubeseek.readers.masks.layers import open_layer
 from cubeseek.readers.source import Description, Source
 from cubeseek.spectra.band_list import read_band_list
 from cubeseek.spectra.units import to_nanometres
-from cubeseek.store.arrays import DamagedStoreError, read_bundle
 from cubeseek.store.cube_store import CubeStore
 from cubeseek.store.layout import refuse_unfinished, store_attributes
 from cubeseek.store.publishing import finish_publishing
+from cubeseek.workflow.surveying import stored_survey_arrays
 
 Ranges = str | Sequence[float | Sequence[float]]
 
@@ -147,7 +147,7 @@ def _open_store(location: str, attributes: dict[str, Any], options: ReadOptions)
     if attributes.get("cubeseek_kind") != "cube":
         raise InputError(f"{redact(location)}: is a result, not a cube. Give the scene itself.")
     cube = corrected(CubeStore.open(location, attributes), options, attributes["guess_fill"])
-    survey = _survey_arrays(location)
+    survey = stored_survey_arrays(location)
     if replace(options, variable=None, wavelengths=None).record():
         return find_bad_bands_and_padding(cube)
     cube, _ = restore_survey(cube, survey)
@@ -157,20 +157,6 @@ def _open_store(location: str, attributes: dict[str, Any], options: ReadOptions)
 def _has_survey(store: str) -> bool:
     """A web server knows no folders, only the files in them."""
     return any(exists(f"{store}/survey{name}") for name in ("", "/zarr.json", "/.zattrs"))
-
-
-def _survey_arrays(store: str) -> dict[str, Array]:
-    if (bundle := read_bundle(f"{store}/survey")) is None:
-        raise DamagedStoreError(f"{store}: its survey is missing. Ingest the scene again.")
-    return bundle[0]
-
-
-def stored_survey(cube: Cube) -> Survey | None:
-    """The survey that `ingest` made, unless the cube is now read in another way."""
-    if not cube.ingested_as_is:
-        return None
-    _, survey = restore_survey(cube, _survey_arrays(cube.source.location))
-    return survey
 
 
 def _array_source(array: Any) -> Source:

@@ -29,8 +29,9 @@ from cubeseek.readers.source import Description, Source
 from cubeseek.spectra.targets import MatchedTarget
 from cubeseek.workflow.ingest import IngestJob
 from cubeseek.workflow.job import run_job
-from cubeseek.workflow.open_scene import ReadOptions, corrected, stored_survey
+from cubeseek.workflow.open_scene import ReadOptions, corrected
 from cubeseek.workflow.output import Output
+from cubeseek.workflow.surveying import stored_survey
 from cubeseek.workflow.targets import TargetRequest, matched_targets
 
 NOISE_BLOCK = 128  # columns that share a stream of random numbers

@@ -17,13 +17,13 @@ from cubeseek.engine.survey import Survey
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.spectra.targets import MatchedTarget
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.checkpoints import surveyed
 from cubeseek.workflow.detect.earlier_run import EarlierRun
 from cubeseek.workflow.detect.fill_and_picture import FillAndPicture, fit_fill_and_picture
 from cubeseek.workflow.detect.records import Records
 from cubeseek.workflow.detect.scorer import Group, Scorer, groups_of
 from cubeseek.workflow.detect.stored_models import GroupModel, kept_model
 from cubeseek.workflow.inferences import inferences
+from cubeseek.workflow.surveying import surveyed
 from cubeseek.workflow.targets import TargetRequest, matched_targets
 
 

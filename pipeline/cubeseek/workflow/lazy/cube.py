@@ -15,7 +15,7 @@ from cubeseek.store.georeference import grid_coordinates, same_grid
 from cubeseek.workflow.fingerprint import cube_fingerprint
 from cubeseek.workflow.inferences import inferences
 from cubeseek.workflow.lazy.labelling import ORIGIN, Carried, chunk_windows, labelled
-from cubeseek.workflow.open_scene import stored_survey
+from cubeseek.workflow.surveying import stored_survey
 
 
 @dataclass(frozen=True, eq=False)

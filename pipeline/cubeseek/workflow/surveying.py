@@ -1,11 +1,25 @@
-"""A scene's survey, kept in the workspace so that a resumed run skips it."""
+"""A scene's survey: made once, and kept in its cube store or in a run's workspace."""
 
+from cubeseek.common.arrays import Array
 from cubeseek.common.locations import remove
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.survey import Survey, restore_survey, survey, survey_arrays
 from cubeseek.store.arrays import DamagedStoreError, read_bundle, write_bundle
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.open_scene import stored_survey
+
+
+def stored_survey_arrays(store: str) -> dict[str, Array]:
+    if (bundle := read_bundle(f"{store}/survey")) is None:
+        raise DamagedStoreError(f"{store}: its survey is missing. Ingest the scene again.")
+    return bundle[0]
+
+
+def stored_survey(cube: Cube) -> Survey | None:
+    """The survey that `ingest` made, unless the cube is now read in another way."""
+    if not cube.ingested_as_is:
+        return None
+    _, survey = restore_survey(cube, stored_survey_arrays(cube.source.location))
+    return survey
 
 
 def surveyed(cube: Cube, workspace: Workspace | None, with_moments: bool) -> tuple[Cube, Survey]:
