@@ -1,10 +1,12 @@
 """Knowing a full disk by its effects, which GDAL, SQLite and HDF5 each report in their own way."""
 
 import errno
+import io
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from cubeseek.common.errors import InputError
 
@@ -15,12 +17,12 @@ def is_full_disk(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def require_room(folder: str, spare: int = 1) -> None:
-    """Raise the system's own error if the folder's largest file couldn't grow by `spare` bytes."""
+def _require_room(folder: str) -> None:
+    """Raise the system's own error if the folder's largest file couldn't grow."""
     largest = max((entry.stat().st_size for entry in os.scandir(folder)), default=0)
     with tempfile.TemporaryFile(dir=folder) as probe:
         probe.seek(largest)
-        probe.write(os.urandom(spare))  # Zeros might be compressed away.
+        probe.write(os.urandom(SPARE))  # Zeros might be compressed away.
         probe.flush()
         os.fsync(probe.fileno())
 
@@ -32,5 +34,32 @@ def naming_a_full_disk(folder: str) -> Iterator[None]:
         yield
     except Exception as error:
         if not isinstance(error, InputError) and not is_full_disk(error):
-            require_room(folder, SPARE)
+            _require_room(folder)
         raise
+
+
+class PatientFile(io.FileIO):
+    """For HDF5, which crashes if a write fails. The first failure is kept until `check`."""
+
+    _failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        left = memoryview(content).cast("B")
+        size = len(left)
+        try:
+            while left and not self._failure:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self._failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._failure = error
+            return size or 0
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from cubeseek.analysis.export.raster import BLOCK, Raster
+from cubeseek.common.full_disk import PatientFile
 from cubeseek.engine.progress import with_progress
 from cubeseek.store.georeference import grid_coordinates
 from cubeseek.store.result_store import own_attributes
@@ -41,7 +42,7 @@ def write_netcdf(raster: Raster, path: str) -> None:
     if "spatial_ref" in coordinates:
         links["grid_mapping"] = "spatial_ref"
 
-    with h5netcdf.File(path, "w") as file:
+    with PatientFile(path, "w+") as disk, h5netcdf.File(disk, "w") as file:
         file.attrs.update(_flat(about) | {"Conventions": "CF-1.10"})
         file.dimensions = {"target": len(targets), "y": height, "x": width}
         file.create_variable("target", ("target",), h5py.string_dtype())[:] = targets
@@ -62,3 +63,5 @@ def write_netcdf(raster: Raster, path: str) -> None:
             for scores in raster.maps:
                 at = (indices[scores.target], *window.slices)
                 file[scores.method][at] = raster.band(scores, window)
+            disk.check()
+    disk.check()

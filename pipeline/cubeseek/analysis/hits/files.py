@@ -3,6 +3,7 @@
 import csv
 import os
 from collections.abc import Callable, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ KML_STYLE = (
 )
 
 
-def _write_layer(path: str, table: pd.DataFrame, shapes: Array, **options: Any) -> None:
+def _write_layer(path: str | BytesIO, table: pd.DataFrame, shapes: Array, **options: Any) -> None:
     """options: those of pyogrio, and of its driver."""
     import pyogrio.raw
 
@@ -38,6 +39,13 @@ def _write_layer(path: str, table: pd.DataFrame, shapes: Array, **options: Any) 
     ]
     with ignoring(message="'crs' was not provided"):
         pyogrio.raw.write(path, shapely.to_wkb(shapes), fields, list(table.columns), **options)
+
+
+def _as_text(table: pd.DataFrame, shapes: Array, **options: Any) -> bytes:
+    """In memory, since GDAL's writers of text don't notice a disk that cuts their file short."""
+    written = BytesIO()
+    _write_layer(written, table, shapes, **options)
+    return written.getvalue()
 
 
 def write_csv(hits: HitList, path: str) -> None:
@@ -58,16 +66,25 @@ def write_geojson(hits: HitList, path: str, outlined: bool = False) -> None:
         "AUTODETECT_JSON_STRINGS": "NO",  # or a material named "[1]" would become a list
     }
     layer = {"layer": "hits", "geometry_type": "Unknown", "crs": WGS84}
-    _write_layer(path, hits.table, shapes, driver="GeoJSON", layer_options=options, **layer)
+    Path(path).write_bytes(
+        _as_text(hits.table, shapes, driver="GeoJSON", layer_options=options, **layer)
+    )
 
 
 def write_geopackage(hits: HitList, path: str) -> None:
+    import pyogrio
+
     crs = hits.crs
     # GDAL before 3.7, which older QGIS has, warns of any later version.
     file = {"driver": "GPKG", "crs": crs, "dataset_options": {"VERSION": "1.2"}}
     outlines = {"layer": "outlines", "geometry_type": "MultiPolygon", "promote_to_multi": True}
     _write_layer(path, hits.table, hits.outlines(crs), **file, **outlines)
     _write_layer(path, hits.table, hits.points(crs), **file, layer="points", geometry_type="Point")
+    # GDAL writes a layer's index as it closes the file, and says nothing if that fails.
+    for layer in ("outlines", "points") if len(hits.table) else ():
+        about = pyogrio.read_info(path, layer=layer)
+        if about["features"] < len(hits.table) or not about["capabilities"]["fast_spatial_filter"]:
+            raise OSError(f"{os.path.basename(path)} was cut short")
 
 
 def _placed_rows(hits: HitList) -> tuple[Array, pd.DataFrame]:
@@ -85,10 +102,9 @@ def write_kml(hits: HitList, path: str) -> None:
     shapes = [shapely.GeometryCollection([at, *shapely.get_parts(shape)]) for at, shape in pairs]
     layer = {"layer": "hits", "geometry_type": "GeometryCollection", "crs": WGS84}
     options = {"driver": "KML", "dataset_options": {"NameField": "name"}}
-    _write_layer(path, table, np.array(shapes, object), **layer, **options)
+    written = _as_text(table, np.array(shapes, object), **layer, **options)
     # GDAL gives such placemarks no style, and a globe would then paint the hits over in white.
     # A name can't hold this tag, since its brackets are escaped.
-    written = Path(path).read_bytes()
     Path(path).write_bytes(written.replace(b"<ExtendedData>", KML_STYLE + b"<ExtendedData>"))
 
 
@@ -103,7 +119,7 @@ def write_gpx(hits: HitList, path: str) -> None:
     descriptions = np.array(list(map(_description, records(table))), object)
     waypoints = table[["name"]].assign(desc=descriptions, type=table["target"])
     layer = {"layer": "waypoints", "geometry_type": "Point", "crs": WGS84}
-    _write_layer(path, waypoints, hits.points(WGS84)[placed], driver="GPX", **layer)
+    Path(path).write_bytes(_as_text(waypoints, hits.points(WGS84)[placed], driver="GPX", **layer))
 
 
 WRITERS: dict[str, Callable[[HitList, str], None]] = {
