@@ -113,9 +113,42 @@ def test_shadow_is_no_dark_mineral_and_a_bad_detector_no_narrow_band():
     assert found.hits.empty
 
 
-def test_tiles_and_workers_change_nothing(scene, found, cluster):
-    assert_same(found, cubeseek.find(scene, LIBRARY, tile=128))
-    assert_same(found, cubeseek.find(scene, LIBRARY, tile=37, scheduler=cluster))
+def test_tiles_and_workers_change_nothing(cluster):
+    cube = ground(270, 140)
+    for rows in (slice(126, 130), slice(254, 258)):  # across the seams of each tiling
+        cube[rows, 126:130] += 0.6 * (LIBRARY["carbonate"] - cube[rows, 126:130])
+    ways = [{"tile": 128}, {"tile": 256, "scheduler": cluster}, {"tile": 384}]
+    plans = [cubeseek.find(as_scene(cube), LIBRARY, dry_run=True, **way) for way in ways]
+    assert [plan["tiles"][0] for plan in plans] == [6, 2, 1]
+    first, *others = (cubeseek.find(as_scene(cube), LIBRARY, **way) for way in ways)
+    assert first.hits["pixels"].tolist() == [16, 16]
+    for other in others:
+        assert_same(first, other)
+
+
+def test_findings_are_results(found, command):
+    found.save("found")
+    assert_same(found, cubeseek.open_findings("found"))
+    xr.testing.assert_equal(cubeseek.open_result("found/materials.zarr"), found.maps)
+    carbonate = found.map_of("CARBONATE")
+    assert carbonate.chunks and np.isnan(carbonate[60:70, 20:30]).all()
+    assert np.argwhere(carbonate.values > 0).tolist() == [[40, 90], [40, 91], [41, 90], [41, 91]]
+    assert float(found.map_of("clay").max()) == 0
+    with pytest.raises(cubeseek.InputError, match="Did you mean 'carbonate'"):
+        found.map_of("carbonat")
+
+    cubeseek.export(found, "maps.tif")
+    with rasterio.open("maps.tif") as image:
+        bands = dict(zip(image.descriptions, image.read()))
+    assert set(bands) == {"find: carbonate", "find: mineral"}
+    np.testing.assert_array_equal(bands["find: carbonate"], carbonate)
+    assert "an input" in command("export found found/materials.tif --overwrite", status=2).err
+
+    truth = np.zeros(carbonate.shape, bool)
+    truth[40:42, 90:92] = True
+    assert cubeseek.evaluate(found, truth).set_index("target")["auc"]["carbonate"] == 1
+    facts = json.loads(command("info found --json").out)
+    assert sorted(facts["found"]) == ["carbonate", "mineral"] and facts["hits"] == len(PANELS)
 
 
 def test_the_probabilities_agree_with_their_twin(scene):

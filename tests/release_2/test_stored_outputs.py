@@ -36,3 +36,32 @@ def test_a_campaign_of_detect_gives_its_hits():
     assert sorted(hits["scene"]) == ["east", "west"]
     assert set(zip(hits["peak_row"], hits["peak_column"])) == {SPOTS["tarp"]}
     assert "tarp" in Path(cubeseek.report("scores", "page.html")).read_text()
+
+
+def test_a_folder_of_findings_opens_whole():
+    found = cubeseek.open_findings("found")
+    assert found.summary["status"].tolist() == ["found", "found", "not found"]
+    assert found.hits["confidence"].tolist() == [0.99, 0.99]
+    assert found.inferences == ["4 pixels are masked, and are left out."]
+    for name, spot in SPOTS.items():
+        confidence = found.map_of(name)
+        assert confidence[spot] == pytest.approx(0.99) and (confidence > 0).sum() == 1
+        assert confidence[0, 0].isnull() and confidence.rio.crs.to_epsg() == 32611
+        assert found.maps.attrs["materials"][int(found.maps["material"][spot]) - 1] == name
+    assert cubeseek.export(found, "found.tif") and cubeseek.info("found")["hits"] == 2
+    found.save("copy")
+    assert cubeseek.open_findings("copy").hits.equals(found.hits)
+
+
+def test_a_campaign_of_find_opens_whole():
+    found = cubeseek.open_findings("campaign")
+    assert found.scenes["status"].tolist() == ["done", "done", "failed"]
+    assert sorted(found.hits["scene"]) == ["east", "east", "west", "west"]
+    maps = found.map_of("tarp")
+    assert list(maps) == ["west", "east"] and maps["east"][SPOTS["tarp"]] == pytest.approx(0.99)
+    assert cubeseek.info("campaign")["lines"] == ["west", "east"]
+    assert cubeseek.export("campaign/east", "east.nc")
+    found.save("copy")
+    assert cubeseek.open_findings("copy/east").hits.equals(
+        cubeseek.open_findings("campaign/east").hits
+    )

@@ -120,7 +120,7 @@ def map_reduce(
     flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
     that are small, or are only joined. Their grouping then depends on the cluster.
     brief: the work is so short that a large cluster's scheduler would lag behind it. There, each
-    task takes one twig of the tree, so that sums come out the same, unless the tree is flat.
+    task takes four windows, and sums them in the same order, unless the tree is flat.
     """
     bundle = 1 if feed else _bundle_size(len(windows), flat, brief)
     if bundle > 1:
