@@ -81,7 +81,7 @@ assert "nearest" in list(cubeseek.methods()["method"]) and "radius" in cubeseek.
 """
 
 
-def test_a_detector_and_a_reader_each_take_one_file_and_one_line(tmp_path):
+def test_a_detector_and_a_reader_each_take_one_new_file(tmp_path):
     """As CONTRIBUTING.md has them, in a copy of the package."""
     package = Path(shutil.copytree(ROOT / "pipeline/cubeseek", tmp_path / "cubeseek"))
     *_, detector, export, reader, entry = (
@@ -90,6 +90,10 @@ def test_a_detector_and_a_reader_each_take_one_file_and_one_line(tmp_path):
     (package / "detectors/nearest.py").write_text(detector)
     with open(package / "__init__.pyi", "a") as stub:
         stub.write(export)
+    methods = package / "detectors/registry.py"
+    listed = methods.read_text().replace("    RPCA,\n", "    RPCA,\n    Nearest,\n")
+    imported = "from cubeseek.detectors.nearest import Nearest\nfrom cubeseek."
+    methods.write_text(listed.replace("from cubeseek.", imported, 1))
     (package / "readers/cubes/toy.py").write_text(reader)
     registry = package / "readers/cubes/registry.py"
     registry.write_text(registry.read_text().replace("READERS = (\n", f"READERS = (\n{entry}"))

@@ -107,7 +107,8 @@ def detect(
         coordinate is matched to the scene by it. Other arrays are matched band by band.
     method
         Text such as "ace" or "srbbh:outer=17", an object such as `SRBBH(outer=17)`, or a list of
-        those. The default is "auto". `methods` lists them all.
+        those. The default is "auto". `methods` lists them all. A `Detector` of your own is given
+        as an object, or as "package.module.Class:option=1".
     select, exclude
         Choose among the spectra by name, as in `open_targets`.
     target_pixels, target_xy, target_lonlat

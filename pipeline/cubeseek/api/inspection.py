@@ -1,13 +1,17 @@
 """Describing files, and listing the methods."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from cubeseek.api.tables import as_table
+from cubeseek.common.errors import InputError
 from cubeseek.common.locations import PathLike
-from cubeseek.detectors.registry import DETECTORS, parse_method
+from cubeseek.detectors.base import Detector
+from cubeseek.detectors.plugins import installed_detectors, load_installed
+from cubeseek.detectors.registry import METHODS, parse_method
+from cubeseek.engine.progress import warn
 from cubeseek.spectra.selection import Texts, as_texts
 from cubeseek.workflow.info import describe
 from cubeseek.workflow.open_scene import Ranges, ReadOptions
@@ -63,8 +67,23 @@ def info(
     return facts
 
 
+def _named(text: str) -> tuple[str, type[Detector]]:
+    detector = parse_method(text)
+    return (detector.method if ":" in text else detector.label), type(detector)
+
+
+def _every_method() -> Iterator[tuple[str, type[Detector]]]:
+    yield from METHODS.items()
+    for name, entry in installed_detectors().items():
+        try:
+            if name not in METHODS:
+                yield name, load_installed(entry)
+        except InputError as error:
+            warn(str(error))
+
+
 def methods(name: str | None = None) -> "pd.DataFrame":
-    """List the detection methods, their options, and when to pick each.
+    """List the detection methods, installed ones too, with their options and when to pick each.
 
     Parameters
     ----------
@@ -87,13 +106,13 @@ def methods(name: str | None = None) -> "pd.DataFrame":
     17
     """
     rows = []
-    for detector in [type(parse_method(name))] if name else DETECTORS:
+    for method, detector in [_named(name)] if name else _every_method():
         paragraphs = inspect.cleandoc(detector.__doc__ or "").split("\n\n")
         summary, when, *_ = [*(text for text in paragraphs if "\n---" not in text), "", ""]
         options = [spec for spec in fields(detector) if spec.name != "name"]
         rows.append(
             {
-                "method": detector.method,
+                "method": method,
                 "class": detector.__name__,
                 "summary": summary,
                 "when": " ".join(when.split()),

@@ -62,5 +62,6 @@ def methods(
             say(f"    {setting:<20} {row.meanings[option]}")
         say()
     say("Give options as in -m csrbbh:outer=21,inner=9. name=NAME renames a method's result.")
+    say("A detector of your own is -m package.module.Class:option=1.")
     say("Unsure? Use auto, the default. For a window, take a target W pixels across:")
     say("inner is the odd number from 2W - 1 up, and outer is inner + 10.")

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+from dataclasses import Field, dataclass, field, fields
+from typing import Any, ClassVar, Self, SupportsIndex, cast
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.errors import InputError
 from cubeseek.detectors.help_text import full_docstring
 from cubeseek.detectors.options import checked, kind_of, option
+from cubeseek.detectors.outside_code import is_built_in, reduced
 from cubeseek.engine.scene import Scene
 from cubeseek.engine.tile import Tile
 from cubeseek.store.arrays import StoredArray
@@ -20,9 +22,27 @@ TargetAtoms = Sequence[Array]  # each (atom, band) float64, on the scene's bands
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What `fit` learned: a few small arrays, which the result keeps.
+    """What a `Detector` learned from a scene: a few small arrays, which the result keeps.
 
     One named after an option that was left to be chosen is recorded as that option's value.
+
+    Parameters
+    ----------
+    shared
+        Arrays or numbers by name, which serve all the targets. A stored number returns as an array.
+    each
+        One such dict for each target, or none at all.
+    notes
+        Sentences for the result's `inferences`.
+    scratch
+        For cubeseek's own methods.
+
+    Examples
+    --------
+    >>> import cubeseek
+    >>> model = cubeseek.Model({"peak": 0.8}, each=[{"gain": 2.0}, {"gain": 3.0}])
+    >>> model.stacked("gain")
+    array([2., 3.])
     """
 
     shared: dict[str, Any] = field(default_factory=dict)
@@ -35,27 +55,55 @@ class Model:
         return np.array([own[name] for own in self.each])
 
 
+class _NameOfClass:
+    def __get__(self, _: object, owner: type) -> str:
+        return owner.__name__.lower().strip("_")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Detector(ABC):
-    """A method, with its options as frozen fields.
+    """A method of scoring pixels. Subclass it to run one of your own in `detect`.
 
-    In a subclass's docstring, the first line says what the method is, and the next paragraph when
-    to pick it. A section of References may follow. Parameters and an example are added for it.
+    A subclass has `score(tile, targets, model)`. It may have `fit(scene, targets)`, a `halo`, a
+    `method` by which it is named, and under `@dataclass(frozen=True, kw_only=True)` options, made
+    with `option`. In its docstring, the first line says what the method is, and the next paragraph
+    when to pick it.
 
     `fit` and `score` get targets that cover the same bands, and treat each as if it were alone.
+
+    Parameters
+    ----------
+    name
+        The name of its variable in the result. By default, that of its method.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import cubeseek
+    >>> class Nearness(cubeseek.Detector):
+    ...     def score(self, tile, targets, model):
+    ...         spectra = [atoms.mean(axis=0) for atoms in targets]
+    ...         return np.array([-np.linalg.norm(tile.pixels - s, axis=2) for s in spectra])
+    >>> files = cubeseek.simulate("example", size=(48, 64), fill=0.8, count=3, overwrite=True)
+    >>> cubeseek.detect(files.scene, files.target, Nearness())["nearness"].shape
+    (1, 48, 64)
     """
 
-    method: ClassVar[str]
+    method: ClassVar[str] = cast(str, _NameOfClass())
     needs_target: ClassVar[bool] = True
     reads_pixels: ClassVar[bool] = True  # If not, `score` gets a tile with only its place.
 
     name: str | None = option(None, "the name of its variable in the result")
 
     def __init_subclass__(cls) -> None:
-        if "method" in vars(cls):
+        if is_built_in(cls) and "method" in vars(cls):
             cls.__doc__ = full_docstring(cls)
 
     def __new__(cls, **options: Any) -> Self:
+        if any(isinstance(getattr(cls, name), Field) for name in dir(cls)):
+            raise InputError(
+                f"{cls.__name__} has options. Put @dataclass(frozen=True, kw_only=True) above it."
+            )
         detector = super().__new__(cls)
         object.__setattr__(detector, "_given", frozenset(options))
         return detector
@@ -67,6 +115,9 @@ class Detector(ABC):
             object.__setattr__(self, spec.name, value)
         check_name(self.method, self.label)
         self.check()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        return super().__reduce_ex__(protocol) if is_built_in(type(self)) else reduced(self)
 
     def check(self) -> None:  # noqa: B027
         """Raise InputError for options that don't go together."""
@@ -109,7 +160,11 @@ class Detector(ABC):
         return 0
 
     def fit(self, scene: Scene, targets: TargetAtoms) -> Model:
-        """Learn from the whole scene, by reductions. `--model` takes the place of this."""
+        """Learn from the whole scene. `--model` takes the place of this.
+
+        `scene` has `moments.mean`, `moments.covariance`, `sample().pixels`, `peak`, `count` and
+        `wavelength`. `targets` is as for `score`.
+        """
         return Model()
 
     def solve(self, scene: Scene, targets: TargetAtoms, model: Model) -> Model:
@@ -118,7 +173,11 @@ class Detector(ABC):
 
     @abstractmethod
     def score(self, tile: Tile, targets: TargetAtoms, model: Model) -> Array:
-        """(target, y, x) over `tile.core`. Invalid pixels are set to NaN afterwards."""
+        """Return (target, y, x) for the pixels at `tile.core.slices`, higher for more alike.
+
+        `tile.pixels` is (y, x, band), with the halo. Where `tile.valid` is false it is zero, and
+        the score is replaced by NaN. `targets` has one (atom, band) array for each target.
+        """
 
 
 class Separating(Detector):

@@ -34,9 +34,9 @@ def full_docstring(detector: Any) -> str:
     It is called as the class is made, when its own fields aren't yet among those that it inherits.
     """
     own = {}
-    for name, spec in vars(detector).items():
-        if isinstance(spec, Field):
-            spec.type = inspect.get_annotations(detector)[name]
+    for name, kind in inspect.get_annotations(detector).items():
+        if isinstance(spec := vars(detector).get(name), Field):
+            spec.type = kind
             own[name] = spec
     inherited = detector.__dataclass_fields__
     options = {name: spec for name, spec in (inherited | own).items() if "meaning" in spec.metadata}

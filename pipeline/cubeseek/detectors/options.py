@@ -3,11 +3,15 @@
 import math
 import numbers
 import os
+import types
 import typing
 from dataclasses import Field, field
 from typing import Any
 
 from cubeseek.common.errors import InputError
+
+_KINDS = {int: "a whole number", float: "a number", str: "text", bool: "true or false"}
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def option(
@@ -19,20 +23,53 @@ def option(
     most: float | None = None,
     choices: tuple[str, ...] = (),
 ) -> Any:
-    """A field, with the help text that `cubeseek methods` shows and the values that it takes."""
+    """Declare an option of a `Detector`, as a field that is an int, a float, a str or a bool.
+
+    Text, as in `-m mine:radius=2`, is converted to that type. A value out of range is refused.
+
+    Parameters
+    ----------
+    default
+        Its value when none is given. None will do for a field typed like `int | None`.
+    meaning
+        What `cubeseek methods` says of it.
+    least, above, most
+        Its bounds. It may equal `least` and `most`.
+    choices
+        The only texts that it takes.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import cubeseek
+    >>> @dataclass(frozen=True, kw_only=True)
+    ... class Blurred(cubeseek.SAM):
+    ...     radius: int = cubeseek.option(1, "how far to look", least=0)
+    >>> Blurred(radius="3").radius
+    3
+    """
     rules = {"least": least, "above": above, "most": most, "choices": choices}
     return field(default=default, metadata={"meaning": meaning, **rules})
 
 
 def kind_of(detector: type, name: str) -> type:
-    """int, float or str, whether or not the option may be None too."""
+    """Its type, whether or not the option may be None too."""
     hint = typing.get_type_hints(detector)[name]
-    return next(kind for kind in (*typing.get_args(hint), hint) if kind is not type(None))
+    is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    kind = next(k for k in (typing.get_args(hint) if is_union else [hint]) if k is not type(None))
+    if kind not in _KINDS:
+        raise InputError(
+            f"{detector.__name__}: its option {name} must be an int, a float, a str or a bool, "
+            "since the result keeps it as text."
+        )
+    return kind
 
 
 def _converted(kind: type, value: Any) -> Any:
     if kind is str:
         return os.fspath(value)
+    if kind is bool:
+        return _TRUTHS[str(value).lower()]
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         raise TypeError
     number = float(value)
@@ -49,8 +86,8 @@ def checked(method: str, spec: Field[Any], kind: type, value: Any) -> Any:
     wanted = None
     try:
         converted = _converted(kind, value)
-    except (TypeError, ValueError, OverflowError):
-        wanted = {int: "a whole number", float: "a number"}.get(kind, "text")
+    except (TypeError, ValueError, OverflowError, KeyError):
+        wanted = _KINDS[kind]
     else:
         if rules.get("choices") and converted not in rules["choices"]:
             wanted = " or ".join(rules["choices"])

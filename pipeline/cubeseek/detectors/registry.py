@@ -4,21 +4,54 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from importlib import import_module
-from importlib.resources import files
 
 from cubeseek.common.errors import InputError
+from cubeseek.detectors.ace import ACE
+from cubeseek.detectors.auto import Auto
 from cubeseek.detectors.base import Detector
+from cubeseek.detectors.bsr import ANHSR, AWSR, BSR
+from cubeseek.detectors.cem import CEM
+from cubeseek.detectors.cscr import CSCR
+from cubeseek.detectors.csrbbh import CSRBBH
+from cubeseek.detectors.dmbdl import DMBDL
+from cubeseek.detectors.hss import HSS
+from cubeseek.detectors.msd import MSD
+from cubeseek.detectors.osp import OSP
+from cubeseek.detectors.plugins import by_import_path, installed_detectors, load_installed
+from cubeseek.detectors.rpca import RPCA
+from cubeseek.detectors.rx import RX
+from cubeseek.detectors.sam import SAM
+from cubeseek.detectors.slrmd import SLRMD
+from cubeseek.detectors.slrmd_srbbh import SLRMDSRBBH
+from cubeseek.detectors.smf import SMF
+from cubeseek.detectors.srbbh import SRBBH
+from cubeseek.detectors.std import STD
+from cubeseek.detectors.svmck import SVMCK
 
-
-def _exported_detectors() -> tuple[type[Detector], ...]:
-    """The package's stub is the one list of detectors, for editors and for this registry alike."""
-    stub = (files("cubeseek") / "__init__.pyi").read_text("utf-8")
-    lines = re.findall(r"^from \.detectors\.(\w+) import (\w+)", stub, re.MULTILINE)
-    return tuple(getattr(import_module(f"{__package__}.{file}"), name) for file, name in lines)
-
-
-DETECTORS = _exported_detectors()
+# In the order in which they are listed to users.
+DETECTORS: tuple[type[Detector], ...] = (
+    Auto,
+    ACE,
+    SMF,
+    CEM,
+    SAM,
+    OSP,
+    MSD,
+    RX,
+    CSRBBH,
+    SRBBH,
+    STD,
+    CSCR,
+    HSS,
+    SVMCK,
+    BSR,
+    AWSR,
+    ANHSR,
+    DMBDL,
+    SLRMD,
+    SLRMDSRBBH,
+    RPCA,
+)
 METHODS = {detector.method: detector for detector in DETECTORS}
 DEFAULT = "auto"
 
@@ -31,12 +64,25 @@ def _choose_from(given: str, known: Iterable[str]) -> str:
     return (f"Did you mean {close[0]}? " if close else "") + f"Choose from {', '.join(known)}."
 
 
+def detector_class(method: str) -> type[Detector]:
+    """A built-in method, one that a package registers, or a class by its import path."""
+    if method.lower() in METHODS:
+        return METHODS[method.lower()]
+    installed = installed_detectors()
+    if method.lower() in installed:
+        return load_installed(installed[method.lower()])
+    if "." in method:
+        return by_import_path(method)
+    raise InputError(
+        f"Unknown method '{method}'. {_choose_from(method.lower(), [*METHODS, *installed])} "
+        "Name a detector of your own as package.module.Class."
+    )
+
+
 def parse_method(text: str) -> Detector:
-    method, _, rest = text.partition(":")
-    method = method.strip().lower()
-    if method not in METHODS:
-        raise InputError(f"Unknown method '{method}'. {_choose_from(method, METHODS)}")
-    known = [spec.name for spec in fields(METHODS[method])]
+    method, _, rest = (part.strip() for part in text.partition(":"))
+    kind = detector_class(method)
+    known = [spec.name for spec in fields(kind)]
     options = {}
     # A comma that no `option=` follows is part of a value, such as a file's name.
     for part in filter(str.strip, re.split(r",(?=[^,=]*=|\s*$)", rest)):
@@ -46,7 +92,9 @@ def parse_method(text: str) -> Detector:
         if not equals or name in options:
             raise InputError(f"{method}: give {name} one value, as in {method}:{name}=VALUE.")
         options[name] = value
-    return METHODS[method](**options)
+    if "." not in method and method.lower() != kind.method:  # Its package gave it a short name.
+        options.setdefault("name", method.lower())
+    return kind(**options)
 
 
 def as_detectors(methods: Method | Sequence[Method] | None) -> list[Detector]:

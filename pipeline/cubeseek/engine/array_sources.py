@@ -1,7 +1,9 @@
 """Cubes that the caller already holds, as NumPy or dask arrays."""
 
 import hashlib
+import sys
 from bisect import bisect_left, bisect_right
+from dataclasses import replace
 from itertools import accumulate, product
 from typing import Any
 
@@ -10,6 +12,8 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from dask.tokenize import tokenize
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.errors import InputError
+from cubeseek.common.limits import BANDS
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import Feed
 from cubeseek.readers.source import Description, Source
@@ -54,6 +58,8 @@ class FetchedSource(Source):
 class DaskSource(Source):
     """Its chunks reach a task through the graph, by `feed`. A worker's copy can't read."""
 
+    scheduler: str | None = None  # on which `read` computes
+
     def __init__(self, array: Any, description: Description) -> None:
         self.location = IN_MEMORY
         self.files = ()
@@ -65,7 +71,7 @@ class DaskSource(Source):
         return {**self.__dict__, "_array": None}
 
     def read(self, window: Window) -> Array:
-        return np.asarray(self._array[window.slices])
+        return np.asarray(self._array[window.slices].compute(scheduler=self.scheduler))
 
     def token(self) -> str:
         """dask's name for it, and a few lines: a store that is rewritten may keep its name."""
@@ -98,3 +104,28 @@ def _assemble(layout: tuple[Window, list[Window]], chunks: list[Array]) -> Array
         part = place.overlap(window)
         stored[part.within(window).slices] = chunk[part.within(place).slices]
     return stored
+
+
+def array_source(array: Any) -> Source:
+    xarray = sys.modules.get("xarray")
+    if xarray and isinstance(array, xarray.DataArray):
+        from cubeseek.readers.cubes.cf.data_arrays import describe_array
+
+        array, description = describe_array(array, "the cube")
+        # Bands that `open_cube` only suspected are judged again, on this array.
+        if "suspect" in array.coords and description.good is not None:
+            description = replace(description, good=description.good | array["suspect"].values)
+        # A file's lazy array would be loaded whole by asking for its data.
+        in_file = array.chunks is None and not array.variable._in_memory
+        data = array.chunk(dict(zip(array.dims, (128, 128, -1)))).data if in_file else array.data
+    else:
+        data = array
+        if getattr(data, "ndim", 0) != 3 or data.dtype.kind not in "fiu" or not data.size:
+            found = f"shape {data.shape}" if hasattr(data, "shape") else type(data).__name__
+            raise InputError(f"A cube is a path, or an array of numbers (y, x, band); got {found}.")
+        if np.ma.isMaskedArray(data):
+            data = np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
+        description = Description("array", data.shape, data.dtype.newbyteorder("="))
+    if description.shape[2] > BANDS:
+        raise InputError(f"The cube has {description.shape[2]} bands; the limit is {BANDS}.")
+    return (DaskSource if hasattr(data, "dask") else NumpySource)(data, description)

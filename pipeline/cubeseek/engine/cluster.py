@@ -94,7 +94,7 @@ def joined_cluster(scheduler: str) -> Iterator[Any]:
         yield client
 
 
-def _ask_workers(question: Callable[[], str | None], remedy: str) -> None:
+def ask_workers(question: Callable[[], str | None], remedy: str) -> None:
     if client := current_client():
         for worker, problem in client.run(question).items():
             if problem:
@@ -112,7 +112,7 @@ def require_same_version() -> None:
         found = version.__version__
         return None if found == wanted else f"has cubeseek {found}, not {wanted}"
 
-    _ask_workers(problem, "Install the same version on every worker.")
+    ask_workers(problem, "Install the same version on every worker.")
 
 
 def require_visible(files: Sequence[str], remedy: str = "") -> None:
@@ -125,7 +125,7 @@ def require_visible(files: Sequence[str], remedy: str = "") -> None:
                 return f"can't see {file}"
         return None
 
-    _ask_workers(problem, remedy or "Put it on a disk or in a bucket that all workers share.")
+    ask_workers(problem, remedy or "Put it on a disk or in a bucket that all workers share.")
 
 
 def require_shared_folder(location: str, remedy: str) -> None:

@@ -11,13 +11,11 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
-from cubeseek.common.limits import BANDS
 from cubeseek.common.locations import PathLike, absolute, exists, redact
-from cubeseek.engine.array_sources import DaskSource, NumpySource
+from cubeseek.engine.array_sources import array_source
 from cubeseek.engine.bad_bands_and_padding import find_bad_bands_and_padding
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.survey import restore_survey
-from cubeseek.readers.cubes.formats import open_source
 from cubeseek.readers.masks.layers import open_layer
 from cubeseek.readers.source import Description, Source
 from cubeseek.spectra.band_list import read_band_list
@@ -25,6 +23,7 @@ from cubeseek.spectra.units import to_nanometres
 from cubeseek.store.cube_store import CubeStore
 from cubeseek.store.layout import refuse_unfinished, store_attributes
 from cubeseek.store.publishing import finish_publishing
+from cubeseek.workflow.reader_plugins import open_with_plugins
 from cubeseek.workflow.surveying import stored_survey_arrays
 
 Ranges = str | Sequence[float | Sequence[float]]
@@ -159,31 +158,6 @@ def _has_survey(store: str) -> bool:
     return any(exists(f"{store}/survey{name}") for name in ("", "/zarr.json", "/.zattrs"))
 
 
-def _array_source(array: Any) -> Source:
-    xarray = sys.modules.get("xarray")
-    if xarray and isinstance(array, xarray.DataArray):
-        from cubeseek.readers.cubes.cf.data_arrays import describe_array
-
-        array, description = describe_array(array, "the cube")
-        # Bands that `open_cube` only suspected are judged again, on this array.
-        if "suspect" in array.coords and description.good is not None:
-            description = replace(description, good=description.good | array["suspect"].values)
-        # A file's lazy array would be loaded whole by asking for its data.
-        in_file = array.chunks is None and not array.variable._in_memory
-        data = array.chunk(dict(zip(array.dims, (128, 128, -1)))).data if in_file else array.data
-    else:
-        data = array
-        if getattr(data, "ndim", 0) != 3 or data.dtype.kind not in "fiu" or not data.size:
-            found = f"shape {data.shape}" if hasattr(data, "shape") else type(data).__name__
-            raise InputError(f"A cube is a path, or an array of numbers (y, x, band); got {found}.")
-        if np.ma.isMaskedArray(data):
-            data = np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
-        description = Description("array", data.shape, data.dtype.newbyteorder("="))
-    if description.shape[2] > BANDS:
-        raise InputError(f"The cube has {description.shape[2]} bands; the limit is {BANDS}.")
-    return (DaskSource if hasattr(data, "dask") else NumpySource)(data, description)
-
-
 def open_scene(scene: Any, options: ReadOptions = ReadOptions()) -> Cube:
     """From a path or an array."""
     xarray = sys.modules.get("xarray")
@@ -193,7 +167,7 @@ def open_scene(scene: Any, options: ReadOptions = ReadOptions()) -> Cube:
         if cube := untouched_cube(scene):
             return cube
     if not isinstance(scene, str | os.PathLike):
-        return find_bad_bands_and_padding(corrected(_array_source(scene), options))
+        return find_bad_bands_and_padding(corrected(array_source(scene), options))
     location = absolute(scene)
     finish_publishing(location)
     refuse_unfinished(location)
@@ -201,4 +175,6 @@ def open_scene(scene: Any, options: ReadOptions = ReadOptions()) -> Cube:
     # A copy that xarray made keeps the attributes, but is an ordinary zarr without the survey.
     if attributes and (attributes.get("cubeseek_kind") != "cube" or _has_survey(location)):
         return _open_store(location, attributes, options)
-    return find_bad_bands_and_padding(corrected(open_source(location, options.variable), options))
+    return find_bad_bands_and_padding(
+        corrected(open_with_plugins(location, options.variable), options)
+    )

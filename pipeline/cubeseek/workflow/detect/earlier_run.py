@@ -1,13 +1,16 @@
 """Applying an earlier result's methods, targets and models to the next line."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.detectors.base import Detector, Model
+from cubeseek.detectors.outside_code import is_built_in
+from cubeseek.detectors.plugins import known_class
 from cubeseek.detectors.registry import METHODS
 from cubeseek.engine.cube import Cube
 from cubeseek.spectra.targets import MatchedTarget
@@ -22,8 +25,15 @@ BRIGHTER = 30  # and the factor between their peaks
 
 @dataclass(frozen=True, eq=False)
 class _Learned:
-    detector: Detector
+    label: str
     groups: Sequence[GroupModel]
+    method: str
+    options: dict[str, Any]
+    path: str | None  # of the class, if it isn't cubeseek's
+
+    def is_of(self, detector: Detector) -> bool:
+        """Someone's subclass may keep its method's name, and yet learn another model."""
+        return detector.method == self.method and is_built_in(type(detector)) == (self.path is None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +53,7 @@ class EarlierRun:
                 f"{result.name}: holds no models. Give a result as `cubeseek detect` made it."
             )
         learned = [
-            _Learned(METHODS[about["method"]](name=label, **about["options"]), groups)
+            _Learned(label, groups, about["method"], about["options"], about.get("class"))
             for label, (groups, about) in records.methods.items()
         ]
         # A part of a result in format 1 also has the spectra of the targets that it left out.
@@ -56,30 +66,48 @@ class EarlierRun:
 
     def _counterpart(self, asked: Detector) -> _Learned:
         """Of the same method. Among several, the one of the same name, or else the same options."""
-        same = [each for each in self.learned if each.detector.method == asked.method]
+        same = [each for each in self.learned if each.is_of(asked)]
         if not same:
-            labels = ", ".join(each.detector.label for each in self.learned)
+            labels = ", ".join(each.label for each in self.learned)
             raise self._refusal(f"has no {asked.method} model, only {labels}.")
 
         def likeness(each: _Learned) -> tuple[bool, bool]:
-            return each.detector.label == asked.label, each.detector.options == asked.options
+            return each.label == asked.label, each.options == asked.options
 
         return max(same, key=likeness)
+
+    def _class_of(self, learned: _Learned) -> type[Detector]:
+        method, path = learned.method, learned.path
+        kind = METHODS.get(method) if path is None else known_class(path, method, learned.label)
+        if kind is None:
+            raise self._refusal(
+                f"its model is of the method {method}{f' ({path})' if path else ''}, which isn't "
+                "installed. Install the package that has it, or name its class again with -m."
+            )
+        return kind
+
+    def _detector(self, kind: type[Detector], learned: _Learned, name: str | None) -> Detector:
+        if lost := set(learned.options) - {spec.name for spec in fields(kind)}:
+            raise self._refusal(
+                f"its {learned.method} was learned with the option {min(lost)}, which that method "
+                "no longer has. Leave out --model."
+            )
+        return kind(name=name, **learned.options)
 
     def detectors(self, asked: Sequence[Detector] | None) -> list[Detector]:
         """With the options that the models were learned with."""
         if asked is None:
-            return [each.detector for each in self.learned]
+            return [self._detector(self._class_of(each), each, each.label) for each in self.learned]
         chosen = []
         for detector in asked:
-            stored = self._counterpart(detector).detector
+            stored = self._counterpart(detector)
             for name, value in detector.given_options.items():
-                if value != stored.options[name]:
+                if value != stored.options.get(name):
                     raise self._refusal(
-                        f"its {stored.method} was learned with {name}={stored.options[name]}, "
+                        f"its {stored.method} was learned with {name}={stored.options.get(name)}, "
                         f"not {value}. Leave that option out, or leave out --model."
                     )
-            chosen.append(replace(stored, name=detector.name))
+            chosen.append(self._detector(type(detector), stored, detector.name))
         return chosen
 
     def targets(self, cube: Cube, names: Sequence[str]) -> list[MatchedTarget]:

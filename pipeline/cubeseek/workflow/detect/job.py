@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
+from dask.tokenize import tokenize
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import absolute
 from cubeseek.common.windows import Window
 from cubeseek.detectors.base import Detector
+from cubeseek.detectors.outside_code import code_digest, is_built_in
 from cubeseek.detectors.registry import as_detectors
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.plan import Plan, Resources, make_plan
@@ -19,6 +21,7 @@ from cubeseek.store.result_store import Result
 from cubeseek.store.workspace import Workspace
 from cubeseek.workflow.detect.earlier_run import EarlierRun
 from cubeseek.workflow.detect.fill_and_picture import FillAndPicture
+from cubeseek.workflow.detect.outside import check_halo
 from cubeseek.workflow.detect.result_writer import Maps, write_result
 from cubeseek.workflow.detect.run import Request, Run, prepare
 from cubeseek.workflow.detect.scorer import Scorer
@@ -109,10 +112,18 @@ class DetectJob(Request, Job):
         halo = max(detector.halo for detector in self.detectors)
         return make_plan(self.cube, resources, halo, working_bytes, self.maps)
 
+    @cached_property
+    def _outside_code(self) -> list[tuple[str, str]]:
+        """Of each such detector, its code's digest, and its state beyond its options."""
+        outside = [each for each in self.detectors if not is_built_in(type(each))]
+        states = [{k: v for k, v in vars(each).items() if k != "_given"} for each in outside]
+        return [(code_digest(type(each)), tokenize(own)) for each, own in zip(outside, states)]
+
     def settings(self, tile: int | None) -> list[object]:
         files = files_fingerprint(file for each in self.detectors for file in each.files)
         earlier = self.earlier and self.earlier.fingerprint
-        return [tile, self.separate, self.detectors, files, earlier, *target_parts(self.targets)]
+        methods = [self.detectors, self._outside_code, files]
+        return [tile, self.separate, methods, earlier, *target_parts(self.targets)]
 
     def write(self, workspace: Workspace, plan: Plan, zarr_format: int) -> None:
         run = prepare(self, workspace)
@@ -152,6 +163,7 @@ def make_detect_job(
         detectors = earlier.detectors(detectors)
     detectors = detectors or as_detectors(None)
     for detector in detectors:
+        check_halo(detector)
         if detector.needs_target and not wanted.atoms and earlier is None:
             raise InputError(
                 f"{detector.method} needs a target. Give -t FILE or --target-pixel ROW,COL."

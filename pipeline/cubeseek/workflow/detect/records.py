@@ -38,7 +38,7 @@ class Records:
         store = result.location
         write_targets(store, self.targets, self.wavelength, zarr_format)
         for label, (groups, about) in self.methods.items():
-            kept = {key: about[key] for key in ("method", "options")}
+            kept = {key: value for key, value in about.items() if key != "groups"}
             write_models(f"{store}/models/{label}", groups, kept, zarr_format)
         write_group(f"{store}/models", {}, zarr_format)
         if not result.has_context:

@@ -9,6 +9,7 @@ import numpy as np
 
 from cubeseek.common.locations import redact
 from cubeseek.detectors.base import Detector, Model
+from cubeseek.detectors.outside_code import import_path, is_built_in
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.progress import tell, with_progress
 from cubeseek.engine.scene import Scene, scene_bands
@@ -19,6 +20,7 @@ from cubeseek.spectra.targets import MatchedTarget
 from cubeseek.store.workspace import Workspace
 from cubeseek.workflow.detect.earlier_run import EarlierRun
 from cubeseek.workflow.detect.fill_and_picture import FillAndPicture, fit_fill_and_picture
+from cubeseek.workflow.detect.outside import checked_model, require_on_workers
 from cubeseek.workflow.detect.records import Records
 from cubeseek.workflow.detect.scorer import Group, Scorer, groups_of
 from cubeseek.workflow.detect.stored_models import GroupModel, kept_model
@@ -46,6 +48,8 @@ class Run:
             detector = scorer.detector
             groups = [GroupModel(g.names, model) for g, model in zip(scorer.groups, scorer.models)]
             about = {"method": detector.method, "options": detector.options}
+            if not is_built_in(type(detector)):
+                about["class"] = import_path(type(detector))
             methods[detector.label] = (groups, about)
         cube = self.cube
         return Records(
@@ -80,8 +84,12 @@ def _model(
     scene = scene.with_scratch(scratch)
     with one_blas_thread():
         if asked.earlier is None:
-            return detector.solve(scene, group.atoms, detector.fit(scene, group.atoms))
-        return detector.solve(scene, group.atoms, asked.earlier.model(detector, group))
+            model = detector.fit(scene, group.atoms)
+        else:
+            model = asked.earlier.model(detector, group)
+        if not is_built_in(type(detector)):
+            model = checked_model(detector, model, len(group.atoms))
+        return detector.solve(scene, group.atoms, model)
 
 
 def prepare(asked: Request, workspace: Workspace | None = None, scratch: str | None = None) -> Run:
@@ -89,6 +97,9 @@ def prepare(asked: Request, workspace: Workspace | None = None, scratch: str | N
 
     A workspace keeps each stage as it ends. Without one, the methods work in `scratch`.
     """
+    for detector in asked.detectors:
+        if not is_built_in(type(detector)):
+            require_on_workers(detector)
     with_moments = not asked.earlier and any(each.needs_moments for each in asked.detectors)
     cube, survey = surveyed(asked.cube, workspace, with_moments)
     targets, target_notes = _targets(asked, cube, survey)

@@ -9,8 +9,10 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.detectors.base import Detector, Model
+from cubeseek.detectors.outside_code import is_built_in
 from cubeseek.engine.tile import Tile
 from cubeseek.spectra.targets import MatchedTarget
+from cubeseek.workflow.detect.outside import checked_scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,10 @@ class Scorer:
                 if self.detector.reads_pixels
                 else tile
             )
-            scores[group.members] = self.detector.score(own, group.atoms, model)
+            if is_built_in(type(self.detector)):
+                scores[group.members] = self.detector.score(own, group.atoms, model)
+            else:
+                scores[group.members] = checked_scores(self.detector, own, group.atoms, model)
         scores[:, ~tile.valid[tile.core.slices]] = np.nan
         return scores
 
