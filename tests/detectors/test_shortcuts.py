@@ -60,18 +60,18 @@ def test_the_scores_are_those_of_float64(method, which, as_large, request):
 
 @pytest.mark.parametrize("method", ["srbbh", "csrbbh"])
 def test_few_pixels_are_scored_twice_and_the_twin_agrees(method, as_large, monkeypatch):
-    doubted = []
-    settle = table.settle
+    recompute = []
+    recompute_in_float64 = table.recompute_in_float64
 
-    def counting(rough, scores, *rest):
-        doubted.append(np.isinf(scores).mean())
-        return settle(rough, scores, *rest)
+    def counting(mixed, scores, *rest):
+        recompute.append(np.isinf(scores).mean())
+        return recompute_in_float64(mixed, scores, *rest)
 
-    monkeypatch.setattr(table, "settle", counting)
+    monkeypatch.setattr(table, "recompute_in_float64", counting)
     as_large()
     cube, target, _ = mixed_scene(16, 18, 210)
     scores = scores_of(cube, target, f"{method}:{WINDOW}")[0]
-    assert doubted and max(doubted) < 0.05
+    assert recompute and max(recompute) < 0.05
     options = {"sparsity": 10} if method == "srbbh" else {}
     twin = partial(getattr(rings, method), target=target, **options)
     assert_same(scores, rings.over_rings(twin, cube, 9, 3))
@@ -103,5 +103,5 @@ def test_one_dictionarys_scores_are_those_of_exact_products(side):
     book = pack_dictionary(atoms, len(atoms) - len(target))
     energies = np.square(pixels, dtype=np.float64).sum(axis=2)
     given = (pixels, energies, np.ones((12, 30, side, side), bool), (1, 13, 1, 31))
-    always_in_doubt = book._replace(longest_remainder=1e12)
-    assert_same(subspace_scores(*given, book, 8), subspace_scores(*given, always_in_doubt, 8))
+    always_recomputed = book._replace(longest_remainder=1e12)
+    assert_same(subspace_scores(*given, book, 8), subspace_scores(*given, always_recomputed, 8))

@@ -15,7 +15,7 @@ def _cutoff(scores, deviations):
     return middle + deviations * 1.4826 * np.median(abs(scores - middle))
 
 
-def _in_deviations(cosine, slack, energy):
+def _t_statistic(cosine, slack, energy):
     return cosine * np.sqrt((1 + slack) * energy / (1 - cosine**2))
 
 
@@ -54,7 +54,7 @@ class _Scene:
         return np.mean(nearer & ~wide)
 
 
-def _in_context(valid, along, rest, flagged, white, padding, usual, options):
+def _in_context(valid, along, rest, flagged, white, regulariser, usual, options):
     """The cosine of each valid pixel, against its ring and with its neighbours' support."""
     places = np.argwhere(valid)
     apart = [abs(places - place).max(axis=1) for place in places]
@@ -64,7 +64,7 @@ def _in_context(valid, along, rest, flagged, white, padding, usual, options):
         ring = usable & (distance > options.inner // 2) & (distance <= options.outer // 2)
         local[pixel] = along[ring].mean() if ring.any() else 0
     along = along - 0.8 * local
-    cosine = along / np.sqrt(along**2 + rest + padding)
+    cosine = along / np.sqrt(along**2 + rest + regulariser)
     direction = white / np.sqrt(np.sum(white**2, axis=1, keepdims=True) + options.slack * usual)
     lifted = cosine.copy()
     for pixel, distance in enumerate(apart):
@@ -76,7 +76,7 @@ def _in_context(valid, along, rest, flagged, white, padding, usual, options):
     return lifted
 
 
-def _tolerant_match(pixels, given):
+def _robust_match(pixels, given):
     brightness = np.mean(pixels**2) / 0.3**2
     mismatch = brightness * mismatch_covariance(np.linspace(400, 2500, pixels.shape[1]))
     inverse = np.linalg.inv(3 * np.cov(pixels.T, bias=True) + mismatch)
@@ -95,28 +95,28 @@ def auto(cube, atoms, options, populations):
 
     wide = np.zeros(len(pixels), bool)
     seen = wide.copy()
-    foreign = spectra[0] @ spectra[0] > 25 * np.sum(scene.white**2, axis=1).mean()
+    outlying = spectra[0] @ spectra[0] > 25 * np.sum(scene.white**2, axis=1).mean()
     for mask, cosine, on_border in sorted(populations, key=lambda each: -each[1]):
         alike = mask[valid]
-        if cosine <= 0.2 or on_border >= (0.6 if foreign else 0.2) * min(2 * cosine, 1):
+        if cosine <= 0.2 or on_border >= (0.6 if outlying else 0.2) * min(2 * cosine, 1):
             continue
         if seen[alike].mean() <= 0.9 and (wide | alike).mean() <= 0.7:
             along, _ = scene.match(spectra, wide | alike)
-            if np.median(along[alike]) > (5 if foreign else 8) * along[~(wide | alike)].std():
+            if np.median(along[alike]) > (5 if outlying else 8) * along[~(wide | alike)].std():
                 wide = wide | alike
             seen = seen | alike
 
-    slack = options.slack * (4 if foreign else 1)
+    slack = options.slack * (4 if outlying else 1)
 
     def scored(sought, left_out):
         along, rest = scene.match(sought, left_out)
         energy = max(rest[~left_out].mean(), 1)
         cosine = along / np.sqrt(along**2 + rest + slack * energy)
-        return along, rest, energy, _in_deviations(cosine, slack, energy)
+        return along, rest, energy, _t_statistic(cosine, slack, energy)
 
-    tolerant = _tolerant_match(pixels, given)
-    suspects = foreign & (tolerant > _cutoff(tolerant[~wide], 1.5))
-    sure = wide | foreign & (tolerant > _cutoff(tolerant[~wide], options.screen))
+    robust = _robust_match(pixels, given)
+    suspects = outlying & (robust > _cutoff(robust[~wide], 1.5))
+    sure = wide | outlying & (robust > _cutoff(robust[~wide], options.screen))
     scores = scored(spectra, wide | suspects)[-1]
     scores = scored(spectra, sure | (scores > _cutoff(scores[~wide], 3)))[-1]
     flagged = scores > _cutoff(scores[~wide], options.screen)
@@ -126,11 +126,13 @@ def auto(cube, atoms, options, populations):
     cutoff = _cutoff(scores[~wide], options.screen)
 
     usual = max(np.sum(scene.white**2, axis=1).mean(), 1)
-    padding = slack * energy
-    cosine = _in_context(valid, along, rest, scores > cutoff, scene.white, padding, usual, options)
-    scores = _in_deviations(cosine, slack, energy)
+    regulariser = slack * energy
+    cosine = _in_context(
+        valid, along, rest, scores > cutoff, scene.white, regulariser, usual, options
+    )
+    scores = _t_statistic(cosine, slack, energy)
 
-    weight = 0.7 * np.clip((scene.cover(spectra[0], wide & foreign) - 0.025) / 0.035, 0, 1)
+    weight = 0.7 * np.clip((scene.cover(spectra[0], wide & outlying) - 0.025) / 0.035, 0, 1)
     closest = (unit(pixels) @ unit(given).T).max(axis=1).clip(max=1)
     nearness = np.log((np.arccos(np.median(closest)) + 0.003) / (np.arccos(closest) + 0.003))
     blend = np.sinh((1 - weight) * np.arcsinh(scores) + 3 * weight * nearness)

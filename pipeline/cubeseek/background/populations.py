@@ -102,7 +102,7 @@ def _set_apart(sample: Array, points: Array, inside: Array) -> Population | None
         return None
     centre = points[inside].mean(axis=0)
     rest = ~inside
-    origin, covariance = _tolerant_moments(points[rest])
+    origin, covariance = _regularised_moments(points[rest])
     for _ in range(ROUNDS):
         weights = np.linalg.solve(covariance, centre - origin)
         reach = weights @ (centre - origin)
@@ -113,7 +113,7 @@ def _set_apart(sample: Array, points: Array, inside: Array) -> Population | None
             return None
         if np.array_equal(rest, earlier):
             break
-        origin, covariance = _tolerant_moments(points[rest])
+        origin, covariance = _regularised_moments(points[rest])
     return Population(
         mean=sample[inside].mean(axis=0),
         alike=~rest,
@@ -123,7 +123,7 @@ def _set_apart(sample: Array, points: Array, inside: Array) -> Population | None
     )
 
 
-def _tolerant_moments(points: Array) -> tuple[Array, Array]:
+def _regularised_moments(points: Array) -> tuple[Array, Array]:
     """Their mean, and their covariance with the mismatch's, which here is the identity."""
     mean = np.ones(len(points)) @ points / len(points)  # NumPy's own is slow along this axis.
     centred = points - mean

@@ -13,11 +13,11 @@ from cubeseek.detectors.auto_format_1 import BLOCK, is_format_1, score_format_1
 from cubeseek.detectors.auto_statistic import (
     LOCAL_SHARE,
     Match,
-    in_deviations,
     match,
     neighbour_pairs,
     neighbour_support,
     ring_mean,
+    t_statistic,
     unflagged,
     with_mean,
 )
@@ -132,13 +132,13 @@ class Auto(Detector):
         """The match in deviations, against the pixel's ring and with its neighbours' support."""
         energy = float(learned["energy"])
         slack = float(learned["own_slack"])
-        padding = slack * energy
-        flagged = in_deviations(found.cosine(padding), slack, energy) > learned["cutoff"]
+        regulariser = slack * energy
+        flagged = t_statistic(found.cosine(regulariser), slack, energy) > learned["cutoff"]
         local = ring_mean(found.along, unflagged(tile.valid, flagged), self.outer, self.inner)
         along = np.where(tile.valid, found.along - LOCAL_SHARE * local, 0)
-        cosine = Match(along, found.rest).cosine(padding)
+        cosine = Match(along, found.rest).cosine(regulariser)
         cosine += self.support * (neighbour_support(cosine, along, likeness) - cosine).clip(0)
-        return in_deviations(cosine, slack, energy)
+        return t_statistic(cosine, slack, energy)
 
 
 def _with_angle(scores: Array, tile: Tile, atoms: Array, learned: dict[str, Any]) -> Array:

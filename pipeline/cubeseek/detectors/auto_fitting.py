@@ -8,24 +8,26 @@ from scipy.linalg import eigh
 from cubeseek.background.mismatch import TYPICAL_REFLECTANCE, inverse_root, mismatch_covariance
 from cubeseek.background.populations import GROUND_WEIGHT, MOST_LEFT_OUT, find_populations
 from cubeseek.common.arrays import Array
-from cubeseek.detectors.auto_statistic import Match, in_deviations, match, with_mean
+from cubeseek.detectors.auto_statistic import Match, match, t_statistic, with_mean
 from cubeseek.detectors.base import ratio, unit
 from cubeseek.detectors.whitening import least_ridge, whitener
 from cubeseek.engine.moments import moments_of
 
-QUIET_BAND = 0.01  # share of the mean variance that every band is taken to have at least
+VARIANCE_FLOOR = 0.01  # share of the mean variance that every band is taken to have at least
 DIRECTIONS = 4  # in which a target's metric differs from the scene's
-SUSPECT = 3.0  # deviations above which a pixel stays out of the first refit
-SURE_HITS = 20
-HITS_SHARE = 0.5  # how far the sure hits may draw a copy of the target's mean toward themselves
+FIRST_CUTOFF = 3.0  # deviations above which a pixel stays out of the first refit
+REFINING_PIXELS = 20
+REFINING_WEIGHT = (
+    0.5  # how far the sure hits may draw a copy of the target's mean toward themselves
+)
 LEAST_COSINE = 0.2  # of a population that may be the target
 MAD_TO_DEVIATION = 1.4826
 
 # A spectrum this many times as long as a pixel, once whitened, is unlike anything in the scene. Its
 # own errors are then magnified enough to hide the target, so the search for that is keener.
-FOREIGN = 5.0
-FOREIGN_SLACK = 4.0  # times `slack`, since such a target's pixels stray far from its spectrum
-TOLERANT_SUSPECT = 1.5  # deviations, under a match that doesn't magnify those errors
+OUTLYING = 5.0
+OUTLYING_SLACK = 4.0  # times `slack`, since such a target's pixels stray far from its spectrum
+ROBUST_CUTOFF = 1.5  # deviations, under a match that doesn't magnify those errors
 
 COVER_COMPONENTS = 10  # the principal components in which a target's cover is estimated
 RARE, COMMON = 0.025, 0.06  # the covers between which the spectral angle comes in
@@ -41,7 +43,7 @@ class Strictness(NamedTuple):
 
 # The two halves of a scene of two kinds of ground must not pass for a target that is like one.
 STRICT = Strictness(on_border=0.2, far_out=8.0)
-KEEN = Strictness(on_border=0.6, far_out=5.0)
+LENIENT = Strictness(on_border=0.6, far_out=5.0)
 
 
 class Metric(NamedTuple):
@@ -64,7 +66,7 @@ class SceneStatistics:
         # Bands are scaled to a like spread, so that the ridge doesn't drown the dim ones.
         least = 100 * least_ridge(moments)
         variance = np.diag(moments.covariance).clip(0)
-        spread = np.sqrt(variance + QUIET_BAND * variance.mean() + least)
+        spread = np.sqrt(variance + VARIANCE_FLOOR * variance.mean() + least)
         scaled = moments.covariance / np.outer(spread, spread)
         self.whitener = whitener(scaled, ridge, least / np.mean(spread**2)) / spread
         self.white = (pixels - self.mean) @ self.whitener.T
@@ -82,13 +84,13 @@ class SceneStatistics:
         brightness = np.mean(pixels**2) / TYPICAL_REFLECTANCE**2
         mismatch = brightness * mismatch_covariance(wavelength)
         self.populations = find_populations(pixels, mismatch)
-        self._tolerant = inverse_root(GROUND_WEIGHT * moments.covariance + mismatch)
-        self._tolerant_pixels = ((pixels - self.mean) @ self._tolerant).astype(np.float32)
+        self._robust = inverse_root(GROUND_WEIGHT * moments.covariance + mismatch)
+        self._robust_pixels = ((pixels - self.mean) @ self._robust).astype(np.float32)
 
-    def tolerant_match(self, atoms: Array) -> Array:
+    def robust_match(self, atoms: Array) -> Array:
         """Each pixel's length along the best atom, where the atoms' errors aren't magnified."""
-        directions = unit((with_mean(atoms) - self.mean) @ self._tolerant).astype(np.float32)
-        return np.asarray((directions @ self._tolerant_pixels.T).max(axis=0))
+        directions = unit((with_mean(atoms) - self.mean) @ self._robust).astype(np.float32)
+        return np.asarray((directions @ self._robust_pixels.T).max(axis=0))
 
     def cover(self, atoms: Array, left_out: Array) -> float:
         """The share of the sample that is nearer the target than the mean, and not left out."""
@@ -155,34 +157,37 @@ def fit_target(
     cosines: (population,), each one's best with the atoms.
     """
     spectra = (with_mean(atoms) - scene.mean) @ scene.whitener.T
-    foreign = spectra[0] @ spectra[0] > FOREIGN**2 * scene.energy.mean()
-    wide = _wide_part(scene, spectra, cosines, KEEN if foreign else STRICT)
-    if foreign:
-        slack *= FOREIGN_SLACK
+    outlying = spectra[0] @ spectra[0] > OUTLYING**2 * scene.energy.mean()
+    wide = _wide_part(scene, spectra, cosines, LENIENT if outlying else STRICT)
+    if outlying:
+        slack *= OUTLYING_SLACK
 
     def scored(sought: Array, left_out: Array) -> tuple[Metric, float, Array]:
         metric = scene.metric(sought, left_out)
         found = scene.match(metric)
         energy = max(float(found.rest[~left_out].mean()), 1.0)
-        return metric, energy, in_deviations(found.cosine(slack * energy), slack, energy)
+        return metric, energy, t_statistic(found.cosine(slack * energy), slack, energy)
 
     left_out = sure = wide
-    if foreign:
-        tolerant = scene.tolerant_match(atoms)
-        left_out = wide | (tolerant > _above_median(tolerant[~wide], TOLERANT_SUSPECT))
-        sure = wide | (tolerant > _above_median(tolerant[~wide], screen))
-    for deviations in (SUSPECT, screen):
+    if outlying:
+        robust = scene.robust_match(atoms)
+        left_out = wide | (robust > _above_median(robust[~wide], ROBUST_CUTOFF))
+        sure = wide | (robust > _above_median(robust[~wide], screen))
+    for deviations in (FIRST_CUTOFF, screen):
         _, _, scores = scored(spectra, left_out)
         flagged = scores > _above_median(scores[~wide], deviations)
         left_out = sure | flagged
 
     hits = np.flatnonzero(flagged)
-    hits = hits[np.argsort(-scores[hits], kind="stable")[:SURE_HITS]]
-    refined = spectra[0] + HITS_SHARE * (scene.white[hits] - spectra[0]).sum(axis=0) / SURE_HITS
+    hits = hits[np.argsort(-scores[hits], kind="stable")[:REFINING_PIXELS]]
+    refined = (
+        spectra[0]
+        + REFINING_WEIGHT * (scene.white[hits] - spectra[0]).sum(axis=0) / REFINING_PIXELS
+    )
     metric, energy, scores = scored(np.vstack([spectra, refined]), left_out)
 
     # A foreign spectrum's angle is spoilt by its errors, and its wide part is found without that.
-    weight = _angle_weight(scene.cover(atoms, wide & foreign))
+    weight = _angle_weight(scene.cover(atoms, wide & outlying))
     closest = (scene.unit_pixels @ unit(with_mean(atoms)).T).max(axis=1) if weight else np.zeros(1)
     return {
         "rows": metric.rows @ scene.whitener,

@@ -10,9 +10,9 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.detectors.auto_statistic import (
     LOCAL_SHARE,
-    in_deviations,
     neighbour_pairs,
     neighbour_support,
+    t_statistic,
     unflagged,
     with_mean,
 )
@@ -45,7 +45,7 @@ def _flagged(pixels: Array, atoms: Array, learned: dict[str, Any], slack: float)
     filters = project(directions, whiten.T).dots.T
     along, length_squared = project(pixels, filters, learned["mean"], whiten)
     cosine = along.max(axis=0) / np.sqrt(length_squared + slack * energy)
-    return np.asarray(in_deviations(cosine, slack, energy) > learned["cutoff"])
+    return np.asarray(t_statistic(cosine, slack, energy) > learned["cutoff"])
 
 
 def _score_block(options: Any, block: Tile, atoms: Array, learned: dict[str, Any]) -> Array:
@@ -78,7 +78,7 @@ def _score_block(options: Any, block: Tile, atoms: Array, learned: dict[str, Any
     ]
     cosine = along / padded_length
     cosine += options.support * (neighbour_support(cosine, along, likeness) - cosine).clip(0)
-    return in_deviations(cosine, options.slack, energy)[block.core.within(near).slices]
+    return t_statistic(cosine, options.slack, energy)[block.core.within(near).slices]
 
 
 def _toward(atoms: Array, local: Array, residuals: Array) -> tuple[Array, Array]:

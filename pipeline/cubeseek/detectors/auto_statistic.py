@@ -22,8 +22,8 @@ class Match(NamedTuple):
     along: Array
     rest: Array  # its squared length
 
-    def cosine(self, padding: float) -> Array:
-        return np.asarray(self.along / np.sqrt(self.along**2 + self.rest + padding))
+    def cosine(self, regulariser: float) -> Array:
+        return np.asarray(self.along / np.sqrt(self.along**2 + self.rest + regulariser))
 
 
 def with_mean(atoms: Array) -> Array:
@@ -47,7 +47,7 @@ def match(dots: Array, energy: Array, offsets: Array, shares: Array) -> Match:
     return Match(along, rest.clip(0))
 
 
-def in_deviations(cosine: Array, slack: float, energy: float) -> Array:
+def t_statistic(cosine: Array, slack: float, energy: float) -> Array:
     """The padded cosine as a t statistic, which has no ceiling."""
     sine_squared = np.maximum(1 - cosine**2, np.finfo(np.float64).eps)
     return np.asarray(cosine * np.sqrt((1 + slack) * energy / sine_squared))

@@ -22,8 +22,8 @@ from cubeseek.store.arrays import StoredArray
 HALO = 40
 CHUNK = 128
 SEAM = 0.005  # the disagreement between blocks that is allowed, against the top score
-SETTLED = 0.03  # the share that the objective may still fall by in a round's last stretch
-NEAR_MISS = 1e-6  # the most that is added to a score to rank the pixels whose z is zero
+TOLERANCE = 0.03  # the share that the objective may still fall by in a round's last stretch
+TIE_BREAK = 1e-6  # the most that is added to a score to rank the pixels whose z is zero
 # Iterations, and one over the step size of the background's and of the target's weights. Long steps
 # find the weights; short ones then flatten them where the total variation wants them flat.
 SCHEDULE = ((15, 0.005, 0.005), (30, 0.05, 0.02), (35, 0.2, 0.05), (30, 1.0, 0.2), (15, 4.0, 1.0))
@@ -176,7 +176,7 @@ class Split:
                 weights, nearness = self._sparse(problem, state.weights)
                 objectives.append(self._objective(problem, energy, weights, core))
         scores = _target_size(weights[:, learned:], self.gram[learned:, learned:])
-        ranked = np.where(np.isnan(energy), np.nan, scores + NEAR_MISS * nearness)[:, None]
+        ranked = np.where(np.isnan(energy), np.nan, scores + TIE_BREAK * nearness)[:, None]
         for array, values in zip(saved, (*np.split(weights, [learned], 1), ranked, state.duals)):
             array.write(planes(place), values[planes(core)])
         # Both blocks at a border report the two lines of pixels beside it.
@@ -208,7 +208,7 @@ class Split:
             earlier = saved
             objectives.append(report.objective)
             seams.append(report.seam / report.top if report.top else 0.0)
-            converged = seams[-1] <= SEAM and report.earlier <= report.objective * (1 + SETTLED)
+            converged = seams[-1] <= SEAM and report.earlier <= report.objective * (1 + TOLERANCE)
             if converged:
                 break
         discard([saved.duals, self.features])

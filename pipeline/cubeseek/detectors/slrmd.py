@@ -16,8 +16,8 @@ from cubeseek.detectors.slrmd_solver import (
     LowRankProblem,
     Sums,
     add_sums,
+    fixed_point,
     kept_directions,
-    settle,
 )
 from cubeseek.engine.sample import SAMPLE_SIZE
 from cubeseek.engine.scene import Reduction, Scene
@@ -25,7 +25,7 @@ from cubeseek.engine.threads import one_blas_thread
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.linalg.products import project
 
-SETTLED = 1e-7  # Another pass isn't made for a smaller share of the objective.
+TOLERANCE = 1e-7  # Another pass isn't made for a smaller share of the objective.
 SHORT = 1e-4  # Stopping with more than this share still to gain is reported.
 
 
@@ -46,7 +46,7 @@ class _Solver:
         self._gram = gram
         self._estimate = Estimate(problem, sample, count)
         start = problem.next_probe(gram, 0.0)[0]
-        self.probe, self.sample_history, self.settled = settle(self._estimate.step, start)
+        self.probe, self.sample_history, self.converged = fixed_point(self._estimate.step, start)
         self.pass_history: list[float] = []
         self.gain = np.inf  # the share of the objective that one more pass should win
         self.best: dict[str, Any] = {}
@@ -61,7 +61,7 @@ class _Solver:
             self.best |= {"directions": directions, "shares": shares}
         self.pass_history.append(objective)
         self._estimate.correct(self.probe, gram, sums.lengths)
-        self.probe, history, self.settled = settle(self._estimate.step, self.probe)
+        self.probe, history, self.converged = fixed_point(self._estimate.step, self.probe)
         self.gain = 1 - history[-1] / objective
 
 
@@ -103,7 +103,7 @@ class LowRankSplit(Separating):
             problems = [self._problem(atoms / peak, gram, count) for atoms in targets]
             solvers = [_Solver(problem, sample, gram, count) for problem in problems]
             for _ in range(self.max_passes):
-                if not (waiting := [solver for solver in solvers if solver.gain > SETTLED]):
+                if not (waiting := [solver for solver in solvers if solver.gain > TOLERANCE]):
                     break
                 states = [(solver.problem, solver.probe) for solver in waiting]
                 if len(sample) == count:
@@ -120,7 +120,7 @@ class LowRankSplit(Separating):
                 "lam": solver.problem.lam,
                 "sample_history": np.array(solver.sample_history),
                 "pass_history": np.array(solver.pass_history),
-                "converged": solver.settled and solver.gain <= SHORT,
+                "converged": solver.converged and solver.gain <= SHORT,
             }
             for solver in solvers
         ]

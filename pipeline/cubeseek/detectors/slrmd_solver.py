@@ -17,7 +17,7 @@ from cubeseek.kernels.sparse.lasso import group_lasso
 
 MEMORY = 12  # earlier steps that the acceleration looks back on
 STEPS = 2000
-SETTLED = 1e-7  # the share by which a step may still move the probe
+TOLERANCE = 1e-7  # the share by which a step may still move the probe
 
 
 class Sums(NamedTuple):
@@ -101,7 +101,7 @@ class Estimate:
         return self._problem.next_probe(gram + self._error[0], lengths + self._error[1])
 
 
-def settle(
+def fixed_point(
     step: Callable[[Array], tuple[Array, float]], probe: Array
 ) -> tuple[Array, list[float], bool]:
     """The fixed point of `step`, the objective on the way, and whether it was reached.
@@ -114,13 +114,13 @@ def settle(
     points = [probe.ravel()]
     images = [image.ravel()]
     for _ in range(STEPS):
-        if np.linalg.norm(image - probe) <= SETTLED * np.linalg.norm(image):
+        if np.linalg.norm(image - probe) <= TOLERANCE * np.linalg.norm(image):
             return probe, history, True
         moves = np.array(images) - np.array(points)
         blend = np.linalg.lstsq(np.diff(moves, axis=0).T, moves[-1], rcond=1e-12)[0]
-        leap = -(blend @ np.diff(images, axis=0)).reshape(probe.shape)
+        extrapolation = -(blend @ np.diff(images, axis=0)).reshape(probe.shape)
         for share in (1.0, 0.25, 0.0):
-            probe = image + share * leap
+            probe = image + share * extrapolation
             new_image, new_objective = step(probe)
             if new_objective <= objective * (1 + 1e-13):
                 break

@@ -193,7 +193,7 @@ def _with_gaps_settled(cube: Cube, missing: Array) -> Cube:
         )
         cube = _noting(replace(cube, good=cube.good & ~sparse), note)
     loss = has_few_gaps(missing[:, cube.good]).mean()
-    return replace(cube, bridges_gaps=bool(loss > BEARABLE_LOSS))
+    return replace(cube, interpolates_gaps=bool(loss > BEARABLE_LOSS))
 
 
 def _thinned(parts: list[Array]) -> Array:

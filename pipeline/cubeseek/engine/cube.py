@@ -10,7 +10,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.array_sources import DaskSource, FetchedSource
-from cubeseek.engine.gaps import BRIDGED, GAPPED, bridge, find_gaps, is_valid
+from cubeseek.engine.gaps import GAPPED, INTERPOLATED, find_gaps, interpolate_gaps, is_valid
 from cubeseek.engine.graph import Feed, map_reduce
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.decode import (
@@ -42,7 +42,9 @@ class Cube:
     padding: Array | None = None  # (band,): the stored spectrum that pads the scene
     mask: Layer | None = None
     read_options: dict[str, Any] = field(default_factory=dict)  # the user's, as JSON
-    bridges_gaps: bool = False  # whether a pixel that lacks a few bands is kept, by interpolation
+    interpolates_gaps: bool = (
+        False  # whether a pixel that lacks a few bands is kept, by interpolation
+    )
     ingested_as_is: bool = False  # whether its source is a cube store whose survey still holds
 
     @property
@@ -99,7 +101,7 @@ class Cube:
             pixels=pixels,
             status=status,
         )
-        if count_gaps or self.bridges_gaps:
+        if count_gaps or self.interpolates_gaps:
             self._settle_gaps(stored, padding, pixels, status)
         if self.mask is not None:
             masked = self.mask.read(window) & (is_valid(status) | (status == GAPPED))
@@ -113,12 +115,12 @@ class Cube:
             return
         bands = np.flatnonzero(self.good)
         places, values, missing = find_gaps(stored, incomplete, bands, self.missing, padding)
-        status[places] = BRIDGED if self.bridges_gaps else GAPPED
-        if self.bridges_gaps:
+        status[places] = INTERPOLATED if self.interpolates_gaps else GAPPED
+        if self.interpolates_gaps:
             gain, offset = self._scale
             wavelength = self.description.wavelength
             spectra = np.where(missing, 0, values) * gain[bands] + offset[bands]
-            bridge(spectra, missing, bands if wavelength is None else wavelength[bands])
+            interpolate_gaps(spectra, missing, bands if wavelength is None else wavelength[bands])
             pixels[places] = spectra
 
     def tile(self, place: Window, halo: int = 0) -> Tile:

@@ -9,8 +9,8 @@ from cubeseek.kernels.decode import MASKED, VALID
 
 # Two statuses beyond the decoder's: a pixel with a few gaps that is left out, or is bridged.
 GAPPED = MASKED + 1
-BRIDGED = MASKED + 2
-STATUSES = BRIDGED + 1
+INTERPOLATED = MASKED + 2
+STATUSES = INTERPOLATED + 1
 
 # A bridged value is made up, so gaps are bridged only where they would cost more of the scene.
 BEARABLE_LOSS = 0.1
@@ -19,7 +19,7 @@ _PROBES = 5
 
 
 def is_valid(status: Array) -> Array:
-    return (status == VALID) | (status == BRIDGED)
+    return (status == VALID) | (status == INTERPOLATED)
 
 
 def has_few_gaps(missing: Array) -> Array:
@@ -51,7 +51,7 @@ def find_gaps(
     return (rows[kept], columns[kept]), values[kept], missing[kept]
 
 
-def bridge(spectra: Array, missing: Array, wavelength: Array) -> None:
+def interpolate_gaps(spectra: Array, missing: Array, wavelength: Array) -> None:
     """Set each missing value of (pixel, band) on the straight line between its neighbours.
 
     A gap at either end of the spectrum takes the nearest value.

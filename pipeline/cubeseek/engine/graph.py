@@ -18,7 +18,7 @@ from cubeseek.engine.threads import one_blas_thread
 
 FAN_IN = 4
 FLAT_FAN_IN = 512
-PLENTY = 16  # windows for each thread
+WINDOWS_PER_THREAD = 16  # windows for each thread
 
 Graph = dict[Any, Any]
 
@@ -98,7 +98,7 @@ def _bundle_size(windows: int, flat: bool, brief: bool) -> int:
     Workers run dry while a scheduler takes in a large graph. So on a large cluster, a pass with
     plenty of windows for every thread is given as fewer, longer tasks.
     """
-    if not MANY_THREADS <= thread_count() <= windows // PLENTY:
+    if not MANY_THREADS <= thread_count() <= windows // WINDOWS_PER_THREAD:
         return 1
     if brief:
         return FAN_IN

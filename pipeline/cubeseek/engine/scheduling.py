@@ -14,7 +14,7 @@ import dask.threaded
 from dask.system import CPU_COUNT
 
 MANY_THREADS = 16  # From this many, the scheduler's pace and a stage's last tasks begin to tell.
-PATIENCE = 0.2  # seconds between looks at whether to stop
+POLL_SECONDS = 0.2  # seconds between looks at whether to stop
 
 Result = TypeVar("Result")
 
@@ -65,7 +65,7 @@ def compute(graph: Mapping[Any, Any], key: Any) -> Any:
     future = client.get(graph, key, sync=False, priority=turn.priority(len(graph)))
     while not future.done() and not turn.stopped.is_set():
         with suppress(TimeoutError):
-            future.exception(timeout=PATIENCE)
+            future.exception(timeout=POLL_SECONDS)
     if turn.stopped.is_set():
         future.cancel()
         raise CancelledError

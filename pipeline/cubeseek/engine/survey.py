@@ -10,7 +10,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.locations import redact
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
-from cubeseek.engine.gaps import BEARABLE_LOSS, BRIDGED, GAPPED, STATUSES, is_valid
+from cubeseek.engine.gaps import BEARABLE_LOSS, GAPPED, INTERPOLATED, STATUSES, is_valid
 from cubeseek.engine.moments import Moments, merge_moments, moments_of
 from cubeseek.engine.sample import SAMPLE_SIZE, Sample, draw, merge_samples
 from cubeseek.engine.tile import Tile
@@ -19,7 +19,7 @@ from cubeseek.kernels.decode import MASKED, VALID
 GLINTS = 10_000  # One pixel in this many may outshine the peak.
 SPARE = 3  # The sample comes out full as long as one pixel in this many is valid.
 FEWEST_SAMPLED = 100  # In a nearly empty scene, a sample smaller than this is drawn again.
-FEWEST_BRIDGED = 10  # Fewer pixels than this are no loss, however small the scene.
+FEWEST_INTERPOLATED = 10  # Fewer pixels than this are no loss, however small the scene.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Survey:
 
 
 def _valid_count(statuses: Array) -> int:
-    return int(statuses[VALID] + statuses[BRIDGED])
+    return int(statuses[VALID] + statuses[INTERPOLATED])
 
 
 def largest(values: Array, pixels: int) -> Array:
@@ -93,8 +93,8 @@ def confirmed(cube: Cube, found: Survey) -> tuple[Cube, Survey]:
         corrected = replace(cube, good=cube.good | varies, suspect=cube.suspect & ~varies)
         return survey(corrected, found.moments is not None)
     gapped = found.statuses[GAPPED]
-    if gapped > BEARABLE_LOSS * (gapped + found.count) and gapped >= FEWEST_BRIDGED:
-        return survey(replace(cube, bridges_gaps=True), found.moments is not None)
+    if gapped > BEARABLE_LOSS * (gapped + found.count) and gapped >= FEWEST_INTERPOLATED:
+        return survey(replace(cube, interpolates_gaps=True), found.moments is not None)
     if found.count == 0:
         cause = "is masked" if found.statuses[MASKED] else "is padding, or lacks data in good bands"
         raise InputError(
@@ -138,6 +138,6 @@ def restore_survey(cube: Cube, arrays: dict[str, Array]) -> tuple[Cube, Survey]:
         good=arrays["good"],
         suspect=arrays["suspect"],
         padding=arrays.get("fill"),
-        bridges_gaps=bool(statuses[BRIDGED]),
+        interpolates_gaps=bool(statuses[INTERPOLATED]),
     )
     return cube, found

@@ -3,7 +3,7 @@
 from cubeseek.common.notes import caution
 from cubeseek.common.phrases import band_ranges
 from cubeseek.engine.cube import Cube
-from cubeseek.engine.gaps import BRIDGED, GAPPED
+from cubeseek.engine.gaps import GAPPED, INTERPOLATED
 from cubeseek.engine.survey import Survey
 from cubeseek.kernels.decode import FLAT, MASKED, NO_DATA, REPEATED, SENTINEL
 
@@ -15,7 +15,7 @@ _WHY_LEFT_OUT = {
     REPEATED: "repeat the one spectrum that pads the scene",
     MASKED: "are masked",
 }
-_BRIDGING = "Their missing values are interpolated from the bands on either side."
+_INTERPOLATION = "Their missing values are interpolated from the bands on either side."
 
 
 def inferences(cube: Cube, survey: Survey | None) -> list[str]:
@@ -25,14 +25,14 @@ def inferences(cube: Cube, survey: Survey | None) -> list[str]:
     if survey is None:
         if cube.padding is not None:
             notes.append("One repeated spectrum pads the scene, and is taken for no data.")
-        if cube.bridges_gaps:
-            notes.append(f"Many pixels lack data in a few bands. {_BRIDGING}")
+        if cube.interpolates_gaps:
+            notes.append(f"Many pixels lack data in a few bands. {_INTERPOLATION}")
         return notes
     for status, why in _WHY_LEFT_OUT.items():
         if count := survey.statuses[status]:
             notes.append(f"{count:,} pixels {why}, and are left out.")
-    if count := survey.statuses[BRIDGED]:
-        notes.append(f"{count:,} pixels lack data in a few bands. {_BRIDGING}")
+    if count := survey.statuses[INTERPOLATED]:
+        notes.append(f"{count:,} pixels lack data in a few bands. {_INTERPOLATION}")
     if survey.statuses[NO_DATA] > 9 * survey.count:
         notes.append(
             caution(

@@ -12,7 +12,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 
-RUNGS = 64
+RANKS = 64
 MOST_TARGET = 0.45  # share of the scene
 PEAKS = 0.1  # the least share of the background that the tail is fitted to
 SPAN = 8  # the least ratio of the lowest quantile's rank to the highest's
@@ -49,15 +49,15 @@ def _growth(shape: float, log_rarity: float) -> float:
     return float(np.expm1(shape * log_rarity) / shape if shape else log_rarity)
 
 
-def ladder(count: int) -> Array:
+def log_spaced_ranks(count: int) -> Array:
     """The ranks from the top whose scores describe the tail, closest together at the top."""
     deepest = max((1 + MOST_TARGET) / 2 * count, 1)
-    return np.unique(np.geomspace(1, deepest, RUNGS).astype(int)) - 1
+    return np.unique(np.geomspace(1, deepest, RANKS).astype(int)) - 1
 
 
-def _fit(ranks: Array, scores: Array, set_aside: int, fewest: float, peaks: float) -> Tail | None:
+def _fit(ranks: Array, scores: Array, censored: int, fewest: float, peaks: float) -> Tail | None:
     """To the scores that lie from `fewest` to `peaks` ranks below those set aside."""
-    depths = set_aside + np.geomspace(fewest, peaks, 3)
+    depths = censored + np.geomspace(fewest, peaks, 3)
     high, middle, start = np.interp(np.log1p(depths), np.log1p(ranks), scores)
     if middle <= start:
         return None
@@ -79,16 +79,16 @@ def _beyond(tail: Tail | None, margin: float, ranks: Array, scores: Array) -> tu
     return np.inf, 0
 
 
-def _by_setting_aside(ranks: Array, scores: Array, count: int) -> float:
+def _by_censoring(ranks: Array, scores: Array, count: int) -> float:
     """The level of the fit that sets the most scores aside and is still believed."""
-    for set_aside in ranks[ranks < MOST_TARGET * count - 1][::-1] + 1:
-        rest = count - set_aside
-        peaks = min(max(PEAKS * rest, SPAN * set_aside), rest / 2)
+    for censored in ranks[ranks < MOST_TARGET * count - 1][::-1] + 1:
+        rest = count - censored
+        peaks = min(max(PEAKS * rest, SPAN * censored), rest / 2)
         # It starts as far again below those set aside, to miss the targets' faint edges.
-        fewest = min(max(set_aside, FEWEST), peaks / SPAN)
-        tail = _fit(ranks, scores, set_aside, fewest, peaks)
+        fewest = min(max(censored, FEWEST), peaks / SPAN)
+        tail = _fit(ranks, scores, censored, fewest, peaks)
         level, beyond = _beyond(tail, MARGIN, ranks, scores)
-        if beyond >= set_aside * (WIDE_CONFIRMED if set_aside > WIDE * count else CONFIRMED):
+        if beyond >= censored * (WIDE_CONFIRMED if censored > WIDE * count else CONFIRMED):
             return level
     return np.inf
 
@@ -100,7 +100,7 @@ def clear_level(ranks: Array, scores: Array, count: int) -> float:
     """
     if count < FEWEST * SPAN:
         return np.inf
-    level = _by_setting_aside(ranks, scores, count)
+    level = _by_censoring(ranks, scores, count)
     wide = WIDE * count
     bulk = _fit(ranks, scores, int(wide), wide, SPAN * wide)
     if bulk is not None and bulk.shape < LIGHT_BULK:

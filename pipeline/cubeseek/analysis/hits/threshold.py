@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cubeseek.analysis.hits.tail import clear_level, ladder
+from cubeseek.analysis.hits.tail import clear_level, log_spaced_ranks
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.engine.ranks import Sweep, scores_at_ranks
@@ -48,13 +48,13 @@ def levels_for(
     def wanted(_: int, scored: int) -> list[int]:
         nonlocal count
         count = scored
-        return [*ladder(count), int(pfa * count)] if count else []
+        return [*log_spaced_ranks(count), int(pfa * count)] if count else []
 
     (scores,) = scores_at_ranks(sweep, read, wanted)
     if count == 0:
         return Levels(np.inf, np.inf)
     find_level = _clear_cosine if method == "sam" else clear_level
-    clear = find_level(ladder(count), scores[:-1].astype(np.float64), count)
+    clear = find_level(log_spaced_ranks(count), scores[:-1].astype(np.float64), count)
     if clear < np.inf:
         background = partial(_background, read, clear)
         (scores,) = scores_at_ranks(sweep, background, lambda _, rest: [int(pfa * rest)])

@@ -34,11 +34,13 @@ FEW_ROWS = 4  # With more, the blocked product is quicker.
 
 
 @step
-def _take_steps(spectrum: Array, origin_steps: Array, steps: Array, start: int) -> None:
-    steps[start] = spectrum[0] - origin_steps[0]
+def _first_differences(
+    spectrum: Array, origin_differences: Array, differences: Array, start: int
+) -> None:
+    differences[start] = spectrum[0] - origin_differences[0]
     for band in range(1, len(spectrum)):
         rise = spectrum[np.uintp(band)] - spectrum[np.uintp(band - 1)]
-        steps[np.uintp(start + band)] = np.float64(rise) - origin_steps[np.uintp(band)]
+        differences[np.uintp(start + band)] = np.float64(rise) - origin_differences[np.uintp(band)]
 
 
 @step
@@ -55,19 +57,19 @@ def _add_squares(patch: Array, totals: Array, pixel: int) -> None:
 def _project(
     spectra: Array,
     rows: Array,
-    origin_steps: Array,
+    origin_differences: Array,
     whitener: Array,
-    steps: Array,
+    differences: Array,
     patch: Array,
     totals: Array,
     out: Projection,
 ) -> None:
     count, bands = spectra.shape
-    stride = len(steps) // BATCH
+    stride = len(differences) // BATCH
     for first in range(0, count, BATCH):
         held = min(BATCH, count - first)
         for p in range(held):
-            _take_steps(spectra[first + p], origin_steps, steps, p * stride)
+            _first_differences(spectra[first + p], origin_differences, differences, p * stride)
             store(totals, p * LANES, splat(0.0))
             for row in range(len(rows)):
                 out.dots[row, first + p] = dot(spectra[first + p], rows[row])
@@ -76,7 +78,7 @@ def _project(
             next_panel = (top + SINGLE_COLUMNS) * bands
             for p in range(0, held, PATCH_ROWS):
                 set_patch_by_rows_fetching(
-                    (steps, p * stride, stride),
+                    (differences, p * stride, stride),
                     (whitener, top * bands, intp(SINGLE_COLUMNS)),
                     (patch, intp(0), intp(SINGLE_COLUMNS)),
                     depth,
@@ -95,12 +97,12 @@ def project_in_float32(pixels: Array, rows: Array, origin: Array, whitener: Arra
     out = Projection(np.empty((len(few), len(spectra))), np.empty(len(spectra)))
     with np.errstate(over="ignore"):
         row_sums = np.cumsum(whitener[:, ::-1], axis=1)[:, ::-1]
-        for_steps = packed(row_sums, SINGLE_COLUMNS, np.float32)
+        for_differences = packed(row_sums, SINGLE_COLUMNS, np.float32)
     _project(
         spectra,
         few,
         np.diff(origin, prepend=0),
-        for_steps,
+        for_differences,
         aligned(BATCH * padded(bands, 2 * LANES), np.float32),
         aligned(PATCH_ROWS * SINGLE_COLUMNS, np.float32),
         aligned(BATCH * LANES),

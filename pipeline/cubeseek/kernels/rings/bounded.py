@@ -16,12 +16,12 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Core
 from cubeseek.kernels.jit import intp, kernel, step, subroutine
 from cubeseek.kernels.rings.free_set import Fit, move_to_first_bound, shrink_factor, solve_free
-from cubeseek.kernels.rings.rough_table import (
+from cubeseek.kernels.rings.mixed_precision import (
     begin_pixel,
-    blur,
-    doubt,
-    doubt_if_little,
-    unless_doubted,
+    error_bound,
+    recompute_if,
+    recompute_if_small,
+    score_or_recompute,
 )
 from cubeseek.kernels.rings.table import (
     STRIP,
@@ -87,7 +87,7 @@ def _steepest(
         for m in range(count):
             run = load_wide(table.dots, fit.rows[m] + i)
             gradient = fma(splat_wide(-fit.current[m]), run, gradient)
-        gradient = gradient * load_wide(fit.pull, i)
+        gradient = gradient * load_wide(fit.signed_scale, i)
         store(fit.slopes, i, gradient)
         top = largest_lane(gradient)
         steepest = i if top > slope else steepest
@@ -98,19 +98,19 @@ def _steepest(
         for m in range(count):
             dot = _dot_product(table, fit.rows[m], fit.free[m], other, first, column)
             value -= fit.current[m] * dot
-        if value * fit.pull[other] > slope:
-            slope = value * fit.pull[other]
+        if value * fit.signed_scale[other] > slope:
+            slope = value * fit.signed_scale[other]
             atom = other
     return slope, atom
 
 
 @step
-def _doubt_near_entries(table: Table, fit: Fit, floor: float, margin: float) -> None:
+def _recompute_near_entries(table: Table, fit: Fit, floor: float, margin: float) -> None:
     """An atom that all but enters may be a near copy of a free one, and take over its weight."""
     for place in range(0, table.window, WIDE):
         slopes = load_wide(fit.slopes, wide_start(table, place))
-        doubt(
-            table.rough, lanes_reaching(slopes, -floor - margin) != lanes_reaching(slopes, -floor)
+        recompute_if(
+            table.mixed, lanes_reaching(slopes, -floor - margin) != lanes_reaching(slopes, -floor)
         )
 
 
@@ -139,7 +139,7 @@ def _extend_factor(table: Table, fit: Fit, count: int, atom: int, first: int, co
             value -= fit.factor[m, i] * fit.factor[count, i]
         fit.factor[count, m] = value * fit.inverse[m]
         outside -= fit.factor[count, m] ** 2
-    doubt_if_little(table.rough, outside, DEPENDENT * energy)
+    recompute_if_small(table.mixed, outside, DEPENDENT * energy)
     if outside <= DEPENDENT * energy:
         return False
     fit.factor[count, count] = np.sqrt(outside)
@@ -163,8 +163,8 @@ def _minimise(
         slope, atom = _steepest(table, fit, count, first, last, column)
         if slope <= floor:
             break
-        at_cap = fit.pull[atom] < 0
-        fit.pull[atom] = 0.0
+        at_cap = fit.signed_scale[atom] < 0
+        fit.signed_scale[atom] = 0.0
         if count == len(fit.free) or not _extend_factor(table, fit, count, atom, first, column):
             continue
         if at_cap:
@@ -180,7 +180,7 @@ def _minimise(
             atom = fit.free[stopped]
             at_cap = fit.wanted[stopped] > 0
             fit.weight[atom] = fit.cap[atom] if at_cap else 0.0
-            fit.pull[atom] = -fit.scale[atom] if at_cap else fit.scale[atom]
+            fit.signed_scale[atom] = -fit.scale[atom] if at_cap else fit.scale[atom]
             if at_cap:
                 _shift_rest(table, fit, atom, -fit.cap[atom], first, last, column)
             shrink_factor(fit, count, stopped)
@@ -215,7 +215,7 @@ def _residual(table: Table, fit: Fit, count: int, own: int, energy: float) -> fl
         left -= fit.forward[m] ** 2
         if fit.free[m] < table.window:
             left += fit.current[m] * fit.rest[fit.free[m]]
-    doubt_if_little(table.rough, left, EXACT_FIT * energy)
+    recompute_if_small(table.mixed, left, EXACT_FIT * energy)
     return np.sqrt(left) if left > EXACT_FIT * energy else 0.0
 
 
@@ -252,14 +252,14 @@ def _score_pixel(
 ) -> float:
     own = pixel_row(table, column, centre)
     energy = table.dots[own + centre]
-    begin_pixel(table.rough, column * table.outer + centre, energy)
+    begin_pixel(table.mixed, column * table.outer + centre, energy)
     zero = splat(0.0)
     members = splat(0.0)
     for i in range(0, table.window, LANES):
         scale = load(table.inverse_length, column * table.outer + i) * load(table.in_ring, i)
         members = members + if_greater(scale, zero, splat(1.0), zero)
         store(fit.scale, i, scale)
-        store(fit.pull, i, scale)
+        store(fit.signed_scale, i, scale)
         store(fit.weight, i, zero)
         store(fit.rest, i, load(table.dots, own + i))
     if lane_sum(members) == 0:
@@ -269,8 +269,8 @@ def _score_pixel(
         store(fit.cap, i, load(caps, column * table.outer + i) * unit)
     floor = OPTIMAL * np.sqrt(energy)
     count, _ = _minimise(table, fit, intp(0), first, first, column, floor)
-    margin = blur(table.rough, column * table.outer + centre)
-    _doubt_near_entries(table, fit, floor, margin)
+    margin = error_bound(table.mixed, column * table.outer + centre)
+    _recompute_near_entries(table, fit, floor, margin)
     without = _residual(table, fit, count, own, energy)
     for i in range(0, table.window, LANES):
         store(fit.earlier, i, load(fit.weight, i))
@@ -278,12 +278,12 @@ def _score_pixel(
         atom = table.window + a - first
         row = atom_row(table, column, a)
         fit.weight[atom] = fit.earlier[atom] = 0.0
-        fit.pull[atom] = fit.scale[atom] = 1 / np.sqrt(table.atom_gram[a, a])
+        fit.signed_scale[atom] = fit.scale[atom] = 1 / np.sqrt(table.atom_gram[a, a])
         fit.rest[atom] = table.dots[row + centre] - _capped_part(table, fit, count, row)
     count, freed = _minimise(table, fit, count, first, last, column, floor)
     if freed == 0:
         return 0.0
-    _doubt_near_entries(table, fit, floor, margin)
+    _recompute_near_entries(table, fit, floor, margin)
     gain = max(without - _residual(table, fit, count, own, energy), 0.0)
     return _weight_change(table, fit, first, last, column) * gain
 
@@ -314,7 +314,7 @@ def _score_tile(
                 first, last = bounds[target], bounds[target + 1]
                 for column in range(width):
                     score = _score_pixel(table, fit, rolling_caps, eta, centre, first, last, column)
-                    score = unless_doubted(table.rough, score)
+                    score = score_or_recompute(table.mixed, score)
                     out[target, row - core[0], left + column - core[2]] = score
 
 

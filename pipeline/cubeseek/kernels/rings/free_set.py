@@ -14,7 +14,7 @@ class Fit(NamedTuple):
     weight: Array  # by atom
     cap: Array  # by atom
     scale: Array  # by atom: one over its length; 0 if it is not in the ring
-    pull: Array  # by atom: +scale at zero, −scale at the cap, 0 when free
+    signed_scale: Array  # by atom: +scale at zero, −scale at the cap, 0 when free
     rest: Array  # by atom: its dot product with y less the capped atoms' part
     slopes: Array  # by atom: how fast the residual falls as it leaves its bound
     earlier: Array  # by atom: the weights of the fit without the target

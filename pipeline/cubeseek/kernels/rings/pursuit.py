@@ -14,6 +14,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Core
 from cubeseek.kernels.jit import intp, kernel, step
 from cubeseek.kernels.linalg.dense import dot
+from cubeseek.kernels.rings.mixed_precision import begin_pixel, error_bound, score_or_recompute
 from cubeseek.kernels.rings.pursuit_path import (
     Path,
     branch_step,
@@ -24,7 +25,6 @@ from cubeseek.kernels.rings.pursuit_path import (
     split_residuals,
     squared_residual,
 )
-from cubeseek.kernels.rings.rough_table import begin_pixel, blur, unless_doubted
 from cubeseek.kernels.rings.table import (
     STRIP,
     Table,
@@ -32,10 +32,10 @@ from cubeseek.kernels.rings.table import (
     centre_place,
     new_table,
     pixel_row,
-    probe_row,
+    query_row,
     score_on_tables,
 )
-from cubeseek.kernels.rings.table_rows import advance, probe
+from cubeseek.kernels.rings.table_rows import advance, multiply_query_row
 from cubeseek.kernels.simd import (
     LANES,
     aligned,
@@ -77,7 +77,7 @@ def _score_tile(
     pixels: Array,
     usable: Array,
     tested: Array,
-    probing: bool,
+    querying: bool,
     core: Core,
     atoms: Array,
     bounds: Array,
@@ -90,13 +90,13 @@ def _score_tile(
     for left in range(core[2], core[3], STRIP):
         for row in range(core[0], core[1]):
             width = advance(table, pixels, usable, core, row, left)
-            if probing:
-                probe(table, tested, row, left, width)
+            if querying:
+                multiply_query_row(table, tested, row, left, width)
             centre = centre_place(table, row)
             for column in range(width):
-                own = probe_row(table, column) if probing else pixel_row(table, column, centre)
+                own = query_row(table, column) if querying else pixel_row(table, column, centre)
                 spectrum = tested[row, left + column]
-                energy = dot(spectrum, spectrum) if probing else table.dots[own + centre]
+                energy = dot(spectrum, spectrum) if querying else table.dots[own + centre]
                 longest = splat(0.0)
                 for i in range(0, table.window, LANES):
                     weight = load(table.inverse_length, column * table.outer + i)
@@ -107,8 +107,8 @@ def _score_tile(
                 if largest_lane(longest) == 0:
                     continue
                 floor = EXHAUSTED * np.sqrt(energy)
-                begin_pixel(table.rough, column * table.outer + centre, energy)
-                ring.margin[0] = blur(table.rough, column * table.outer + centre)
+                begin_pixel(table.mixed, column * table.outer + centre, energy)
+                ring.margin[0] = error_bound(table.mixed, column * table.outer + centre)
                 none = intp(0)
                 steps = pursue(table, ring, scale, none, most, column, none, none, floor)
                 alone = unbranched = squared_residual(table, ring, min(steps, sparsity), energy)
@@ -119,7 +119,7 @@ def _score_tile(
                     for a in range(first, last):
                         ring.correlations[table.window + a - first] = (
                             dot(spectrum, atoms[a])
-                            if probing
+                            if querying
                             else table.dots[atom_row(table, column, a) + centre]
                         )
                     k = branch_step(table, ring, steps, target_sparsity, column, first, last, floor)
@@ -140,7 +140,7 @@ def _score_tile(
                         score = split_residuals(table, path, k, energy)
                     else:
                         score = np.sqrt(together) - np.sqrt(energy)
-                    score = unless_doubted(table.rough, score)
+                    score = score_or_recompute(table.mixed, score)
                     out[target, row - core[0], left + column - core[2]] = score
 
 

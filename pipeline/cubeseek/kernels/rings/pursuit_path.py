@@ -11,7 +11,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.linalg.dense import DEPENDENT
-from cubeseek.kernels.rings.rough_table import blur, doubt, doubt_if_little
+from cubeseek.kernels.rings.mixed_precision import error_bound, recompute_if, recompute_if_small
 from cubeseek.kernels.rings.table import PLACE_BITS, Table, atom_row, pixel_row, wide_start
 from cubeseek.kernels.simd import (
     LANES,
@@ -77,7 +77,7 @@ def _strongest_in_ring(
             i = wide_start(table, place)
             values = absolute(load_wide(path.correlations, start + i)) * load_wide(scale, i)
             tied = lanes_reaching(values, nearly)
-            doubt(table.rough, lanes_reaching(values, close) != tied)
+            recompute_if(table.mixed, lanes_reaching(values, close) != tied)
             while tied:
                 winner = max(winner, table.priority[i + lowest_bit(tied)])
                 tied &= tied - 1
@@ -99,7 +99,7 @@ def _stronger_in_target(
     for a in range(last - first):
         value = abs(path.correlations[k % 2 * path.stride + table.window + a])
         value /= np.sqrt(table.atom_energy[first + a])
-        doubt(table.rough, value > floor and abs(value - strength) < path.margin[k])
+        recompute_if(table.mixed, value > floor and abs(value - strength) < path.margin[k])
         if value * (1 - TIE) > strength:
             strength = value
             atom = table.window + a
@@ -175,7 +175,7 @@ def pursue(
         outside = energy
         for m in range(k):
             outside -= path.basis[m * path.stride + atom] ** 2
-        doubt_if_little(table.rough, outside, 0.0)
+        recompute_if_small(table.mixed, outside, 0.0)
         if outside <= DEPENDENT * energy:
             path.correlations[k % 2 * path.stride + atom] = 0.0
             continue
@@ -185,7 +185,7 @@ def pursue(
         path.margin[k + 1] = path.margin[k]
         if atom < table.window:
             weight = abs(path.coordinate[k] * path.inverse_pivot[k])
-            path.margin[k + 1] += weight * blur(table.rough, column * table.outer + atom)
+            path.margin[k + 1] += weight * error_bound(table.mixed, column * table.outer + atom)
         if k + 1 < most:  # No atom is chosen after the last.
             _update_ring(table, path, k, row)
         _update_target(table, path, k, column, first, last)
@@ -244,7 +244,7 @@ def squared_residual(table: Table, path: Path, steps: int, energy: float) -> flo
     left = energy
     for k in range(steps):
         left -= path.coordinate[k] ** 2
-    doubt_if_little(table.rough, left, EXACT_FIT * energy)
+    recompute_if_small(table.mixed, left, EXACT_FIT * energy)
     return left if left > EXACT_FIT * energy else 0.0
 
 

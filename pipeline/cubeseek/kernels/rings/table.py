@@ -21,7 +21,11 @@ from cubeseek.kernels.linalg.block import (
     SINGLE_COLUMNS,
     packed,
 )
-from cubeseek.kernels.rings.rough_table import Rough, new_rough, settle
+from cubeseek.kernels.rings.mixed_precision import (
+    MixedPrecision,
+    new_mixed_precision,
+    recompute_in_float64,
+)
 from cubeseek.kernels.simd import (
     WIDE,
     aligned,
@@ -55,7 +59,9 @@ class Table(NamedTuple):
     row_start: Array  # by pixel number, where its run against the strip's first window starts
     in_ring: Array  # by window place, 1 or 0
     priority: Array  # by window place; the largest wins a tie, and its low bits are the place
-    rough: Rough | None  # in place of `panels`, where the pixels' products come from deflated ones
+    mixed: (
+        MixedPrecision | None
+    )  # in place of `panels`, where the pixels' products come from deflated ones
 
 
 def table_bytes(outer: int, bands: int, atoms: int) -> int:
@@ -101,7 +107,7 @@ def new_table(
         row_start=(slot * span + column + 1) * entry + (outer - 1 - column) * outer,
         in_ring=aligned(window),
         priority=aligned(window),
-        rough=None if components is None else new_rough(components, span, line),
+        mixed=None if components is None else new_mixed_precision(components, span, line),
     )
 
 
@@ -114,10 +120,10 @@ def score_on_tables(
     """On a rough table if there are `components`, and then on an exact one wherever in doubt."""
     table = make(components=components)
     scores = scores_on(table, core)
-    if (rough := table.rough) is None:
+    if (mixed := table.mixed) is None:
         return scores
     del table  # so that only one is held
-    return settle(rough, scores, core, partial(scores_on, make()))
+    return recompute_in_float64(mixed, scores, core, partial(scores_on, make()))
 
 
 @kernel
@@ -156,7 +162,7 @@ def centre_place(table: Table, row: int) -> int:
 
 
 @step
-def probe_row(table: Table, column: int) -> int:
-    """Where the run starts of the pixel that `probe` put at the centre of a window."""
+def query_row(table: Table, column: int) -> int:
+    """Where the run starts of the pixel that `multiply_query_row` put at a window's centre."""
     half = table.outer // 2
     return (table.outer * table.span + column + half + 1) * table.entry + half * table.outer

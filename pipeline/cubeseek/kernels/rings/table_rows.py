@@ -13,7 +13,7 @@ from cubeseek.kernels.linalg.block import (
     set_patch_fetching,
 )
 from cubeseek.kernels.linalg.deflation import deflate, multiply_patch
-from cubeseek.kernels.rings.rough_table import Rough, hold
+from cubeseek.kernels.rings.mixed_precision import MixedPrecision, hold
 from cubeseek.kernels.rings.table import PLACE_BITS, STRIP, Table
 from cubeseek.kernels.simd import (
     LANES,
@@ -42,10 +42,10 @@ def _pack(table: Table, pixels: Array, row: int, left: int) -> None:
 
 
 @step
-def _hold(table: Table, rough: Rough | None, x: int, number: int, bands: int) -> None:
+def _hold(table: Table, mixed: MixedPrecision | None, x: int, number: int, bands: int) -> None:
     """Copy pixel `x` of the row being added to its place in the panels."""
-    if rough is not None:
-        hold(rough, x, number)
+    if mixed is not None:
+        hold(mixed, x, number)
         return
     source = x // ROWS * ROWS * bands + x % ROWS
     to = number // PATCH_COLUMNS * PATCH_COLUMNS * bands + number % PATCH_COLUMNS
@@ -55,11 +55,13 @@ def _hold(table: Table, rough: Rough | None, x: int, number: int, bands: int) ->
 
 
 @step
-def _patch(table: Table, rough: Rough | None, x: int, first: int, start: int, bands: int) -> None:
+def _patch(
+    table: Table, mixed: MixedPrecision | None, x: int, first: int, start: int, bands: int
+) -> None:
     """Of the new pixels from `x` and the pixels from number `first`, at `start`."""
     out = (table.dots, start, table.entry - table.outer)
-    if rough is not None:
-        multiply_patch(rough.fresh, x, rough.panels, first, out)
+    if mixed is not None:
+        multiply_patch(mixed.fresh, x, mixed.panels, first, out)
         return
     # Six patches in a row fetch the next panel between them.
     stride = intp(PATCH_COLUMNS // 6)
@@ -95,7 +97,9 @@ def _mirror(table: Table, slot: int, x: int, first: int, start: int, count: int)
 
 
 @subroutine
-def _multiply(table: Table, rough: Rough | None, slot: int, columns: int, bands: int) -> None:
+def _multiply(
+    table: Table, mixed: MixedPrecision | None, slot: int, columns: int, bands: int
+) -> None:
     """Fill the entries of `slot` with the packed row's dot products with the pixels held.
 
     Unless it is the probe's slot, the row is held too. That and the mirroring touch scattered
@@ -104,17 +108,17 @@ def _multiply(table: Table, rough: Rough | None, slot: int, columns: int, bands:
     outer = table.outer
     reach = table.outer - 1
     held = slot < outer
-    width = PATCH_COLUMNS if rough is None else SINGLE_COLUMNS
+    width = PATCH_COLUMNS if mixed is None else SINGLE_COLUMNS
     for first in range(0, columns * outer, width):
         last = min(first + width, columns * outer)
         if held:
             for number in range(first + (slot - first) % outer, last, outer):
-                _hold(table, rough, number // outer, number, bands)
+                _hold(table, mixed, number // outer, number, bands)
         lowest = max(first // outer - reach, 0)
         highest = min((last - 1) // outer + reach, columns - 1)
         for x in range(lowest // PATCH_ROWS * PATCH_ROWS, highest + 1, PATCH_ROWS):
             start = (slot * table.span + x + 1) * table.entry + first - (x - reach) * outer
-            _patch(table, rough, x, first, start, bands)
+            _patch(table, mixed, x, first, start, bands)
             if table.gamma:
                 _apply_gaussian(table, slot, x, first, start)
             if held:
@@ -122,10 +126,12 @@ def _multiply(table: Table, rough: Rough | None, slot: int, columns: int, bands:
 
 
 @step
-def _deflate(rough: Rough | None, pixels: Array, row: int, left: int, columns: int) -> None:
-    if rough is not None:
+def _deflate(
+    mixed: MixedPrecision | None, pixels: Array, row: int, left: int, columns: int
+) -> None:
+    if mixed is not None:
         spectra = pixels[row] if 0 <= row < len(pixels) else pixels[0, :0]
-        deflate(rough.fresh, spectra, left, columns)
+        deflate(mixed.fresh, spectra, left, columns)
 
 
 @subroutine
@@ -173,8 +179,8 @@ def _add_row(table: Table, pixels: Array, usable: Array, row: int, left: int, co
         inside = 0 <= row < height and 0 <= left + x < width and usable[row, left + x]
         inverse = 1.0 if table.gamma else 1 / np.sqrt(energy)
         table.inverse_length[x * outer + slot] = inverse if inside and energy > 0 else 0.0
-    _deflate(table.rough, pixels, row, left, columns)
-    _multiply(table, table.rough, slot, columns, bands)
+    _deflate(table.mixed, pixels, row, left, columns)
+    _multiply(table, table.mixed, slot, columns, bands)
     _multiply_atoms(table, slot, columns, bands)
 
 
@@ -199,7 +205,7 @@ def advance(table: Table, pixels: Array, usable: Array, core: Core, row: int, le
 
 
 @subroutine
-def probe(table: Table, pixels: Array, row: int, left: int, width: int) -> None:
-    """Multiply a row of another cube with the pixels held; `probe_row` finds the result."""
+def multiply_query_row(table: Table, pixels: Array, row: int, left: int, width: int) -> None:
+    """Multiply a row of another cube with the pixels held; `query_row` finds the result."""
     _pack(table, pixels, row, left - table.outer // 2)
     _multiply(table, None, table.outer, width + table.outer - 1, pixels.shape[2])

@@ -27,24 +27,24 @@ from cubeseek.kernels.sparse.packed_dictionary import BROAD, Dictionary
 STRIP = 56  # the fewest columns that are scored per strip
 
 # What is known of each pixel held, after its `BROAD` coordinates: three squared lengths.
-_DETAIL, _REMAINDER, _BLUR = range(BROAD, BROAD + 3)
+_DETAIL, _REMAINDER, _ERROR_BOUND = range(BROAD, BROAD + 3)
 
 
 class Correlations(NamedTuple):
     span: int  # pixels held of each row; a pixel's number is `row slot * span + column`
     lanes: int  # the support's largest size, padded
-    scale: float  # of the pixels, in `rough_dots`
+    scale: float  # of the pixels, in `float32_dots`
     spectra: Array  # (pixel, band): the whole tile
     fresh: Deflated  # the row being added
     sources: Array  # by pixel number, its row of `spectra`
     about: Array  # (pixel number, BROAD + 3)
     patch: Array  # the products in hand
     dots: Array  # (atom, pixel number), flat, so that a support's lie close together
-    rough_dots: Array  # float32 (pixel number, stride), flat: those of the details alone
+    float32_dots: Array  # float32 (pixel number, stride), flat: those of the details alone
     members: Array  # the numbers of the support's pixels
     by_atom: Array  # (atom, lanes), flat: its products with the support's pixels, once gathered
     gathered: Array  # (atom,) bool
-    doubted: Array  # (1,) bool: whether the table's rounding could change this support's score
+    recompute: Array  # (1,) bool: whether the table's rounding could change this support's score
 
 
 class Support(NamedTuple):
@@ -54,7 +54,9 @@ class Support(NamedTuple):
     energy: float  # their squared lengths, summed
     detail: float  # the length of all their details, end to end
     remainder: float  # the same of their remainders
-    blur: float  # bounds a member's product's error, against the length of the atom's remainder
+    error_bound: (
+        float  # bounds a member's product's error, against the length of the atom's remainder
+    )
     exact: bool  # whether products are worked out afresh, not taken from the table
 
 
@@ -83,11 +85,11 @@ def new_correlations(
         about=np.zeros((side * span, BROAD + 3)),
         patch=aligned(PATCH_ROWS * SINGLE_COLUMNS),
         dots=aligned(book.width * side * span),
-        rough_dots=aligned(side * span * book.stride, np.float32),
+        float32_dots=aligned(side * span * book.stride, np.float32),
         members=np.zeros(lanes, np.intp),
         by_atom=aligned(book.atoms * lanes),
         gathered=np.zeros(book.atoms, bool),
-        doubted=np.zeros(1, bool),
+        recompute=np.zeros(1, bool),
     )
 
 
@@ -104,7 +106,7 @@ def _describe(fresh: Deflated, x: int, about: Array) -> None:
     about[_DETAIL] = detail
     about[_REMAINDER] = length**2
     is_held = SAFE_LENGTHS[0] < length < SAFE_LENGTHS[1]  # Otherwise it is left out altogether.
-    about[_BLUR] = (ROUNDING * length if is_held else length) ** 2
+    about[_ERROR_BOUND] = (ROUNDING * length if is_held else length) ** 2
 
 
 @step
@@ -118,7 +120,9 @@ def _keep_patch(book: Dictionary, table: Correlations, first_pixel: int, first_a
             detail = load(table.patch, i * SINGLE_COLUMNS + j)
             detail = fma(along_first, load(book.broad, atom), detail)
             detail = fma(along_second, load(book.broad, book.stride + atom), detail)
-            store_singles(table.rough_dots, pixel * book.stride + atom, detail * splat(table.scale))
+            store_singles(
+                table.float32_dots, pixel * book.stride + atom, detail * splat(table.scale)
+            )
     for j in range(SINGLE_COLUMNS):
         to = (first_atom + j) * len(table.sources) + first_pixel
         for i in range(PATCH_ROWS):
@@ -144,16 +148,18 @@ def add_row(book: Dictionary, table: Correlations, source: int, most: int, slot:
 @step
 def begin_support(table: Correlations, members: int, energy: float, exact: bool) -> Support:
     """Of the first `members` in `table.members`."""
-    table.doubted[0] = False
+    table.recompute[0] = False
     for atom in range(len(table.gathered)):
         table.gathered[atom] = False
-    detail = remainder = blur = 0.0
+    detail = remainder = error_bound = 0.0
     for m in range(members):
         about = table.about[np.uintp(table.members[m])]
         detail += about[_DETAIL]
         remainder += about[_REMAINDER]
-        blur = max(blur, about[_BLUR])
-    return Support(members, energy, np.sqrt(detail), np.sqrt(remainder), np.sqrt(blur), exact)
+        error_bound = max(error_bound, about[_ERROR_BOUND])
+    return Support(
+        members, energy, np.sqrt(detail), np.sqrt(remainder), np.sqrt(error_bound), exact
+    )
 
 
 @step

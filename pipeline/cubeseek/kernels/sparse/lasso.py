@@ -6,7 +6,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import kernel, step
 from cubeseek.kernels.linalg.dense import factorise, solve
 
-NUDGE = 1e-12  # A ridge this small lets a dependent atom take another's place.
+JITTER = 1e-12  # A ridge this small lets a dependent atom take another's place.
 
 
 @step
@@ -53,7 +53,7 @@ def _lasso(
                     wanted[m] = dots[pixel, active[m]] - signs[m] * penalty[pixel, active[m]] / 2
                     for k in range(m + 1):
                         factor[m, k] = gram[active[m], active[k]]
-                    factor[m, m] *= 1 + NUDGE
+                    factor[m, m] *= 1 + JITTER
                 factorise(factor, count)
                 solve(factor, count, wanted)
                 share = 1.0
@@ -96,12 +96,12 @@ def lasso(gram: Array, dots: Array, penalty: Array | float) -> Array:
 
 
 @kernel
-def _group_lasso(curvature: Array, pull: Array, lam: float, out: Array) -> None:
+def _group_lasso(curvature: Array, rhs: Array, lam: float, out: Array) -> None:
     half = lam / 2
-    for pixel in range(pull.shape[1]):
+    for pixel in range(rhs.shape[1]):
         strength = 0.0
         for i in range(len(curvature)):
-            strength += pull[i, pixel] ** 2
+            strength += rhs[i, pixel] ** 2
         if strength <= half * half:
             continue
         # The length s of c solves Σ (pull / (curvature·s + half))² = 1. One over the root of that
@@ -111,7 +111,7 @@ def _group_lasso(curvature: Array, pull: Array, lam: float, out: Array) -> None:
             total = slope = 0.0
             for i in range(len(curvature)):
                 inverse = 1 / (curvature[i] * length + half)
-                term = (pull[i, pixel] * inverse) ** 2
+                term = (rhs[i, pixel] * inverse) ** 2
                 total += term
                 slope += term * curvature[i] * inverse
             change = total * (np.sqrt(total) - 1) / slope
@@ -119,7 +119,7 @@ def _group_lasso(curvature: Array, pull: Array, lam: float, out: Array) -> None:
             if change <= 1e-9 * length:  # Convergence is quadratic, so what is left is rounding.
                 break
         for i in range(len(curvature)):
-            out[i, pixel] = pull[i, pixel] * length / (curvature[i] * length + half)
+            out[i, pixel] = rhs[i, pixel] * length / (curvature[i] * length + half)
 
 
 def group_lasso(gram: Array, dots: Array, lam: float) -> Array:

@@ -31,7 +31,9 @@ class Dictionary(NamedTuple):
     broad: Array  # (BROAD, stride), flat: their coordinates on the first components
     detail: Array  # by atom, its length
     longest_detail: float
-    rough_rows: Array  # float32 (atom + BROAD, stride), flat: the details' Gram matrix, and `broad`
+    float32_rows: (
+        Array  # float32 (atom + BROAD, stride), flat: the details' Gram matrix, and `broad`
+    )
 
 
 @step

@@ -37,8 +37,10 @@ SPREAD = 0.25  # about the most by which an atom leans along the weakest directi
 
 
 class Screen(NamedTuple):
-    starts: Array  # where the members' rows start in `rough_dots`
-    rows: Array  # where the rows of the fitted atoms and the broad components start in `rough_rows`
+    starts: Array  # where the members' rows start in `float32_dots`
+    rows: (
+        Array  # where the rows of the fitted atoms and the broad components start in `float32_rows`
+    )
     weights: Array  # float32 (row, lanes), flat: by how much each adds to a member's correlations
     strength: Array  # float32, by atom: its squared correlations with the residual, summed
     shortlist: Array  # atom numbers
@@ -85,10 +87,10 @@ def _set_rows(
 def _screen_one(book: Dictionary, table: Correlations, screen: Screen, m: int, rows: int) -> None:
     start = screen.starts[m]
     for i in range(0, book.width, SINGLES):
-        left = load_wide(table.rough_dots, start + i)
+        left = load_wide(table.float32_dots, start + i)
         for k in range(rows):
             weight = splat_wide(screen.weights[np.uintp(k * table.lanes + m)])
-            left = fma(weight, load_wide(book.rough_rows, screen.rows[k] + i), left)
+            left = fma(weight, load_wide(book.float32_rows, screen.rows[k] + i), left)
         store(screen.strength, i, fma(left, left, load_wide(screen.strength, i)))
 
 
@@ -97,14 +99,14 @@ def _screen_six(book: Dictionary, table: Correlations, screen: Screen, m: int, r
     """Members from `m`, which share each load of the Gram matrix."""
     starts = screen.starts
     for i in range(0, book.width, 2 * LANES):
-        a = load(table.rough_dots, starts[np.uintp(m)] + i)
-        b = load(table.rough_dots, starts[np.uintp(m + 1)] + i)
-        c = load(table.rough_dots, starts[np.uintp(m + 2)] + i)
-        d = load(table.rough_dots, starts[np.uintp(m + 3)] + i)
-        e = load(table.rough_dots, starts[np.uintp(m + 4)] + i)
-        f = load(table.rough_dots, starts[np.uintp(m + 5)] + i)
+        a = load(table.float32_dots, starts[np.uintp(m)] + i)
+        b = load(table.float32_dots, starts[np.uintp(m + 1)] + i)
+        c = load(table.float32_dots, starts[np.uintp(m + 2)] + i)
+        d = load(table.float32_dots, starts[np.uintp(m + 3)] + i)
+        e = load(table.float32_dots, starts[np.uintp(m + 4)] + i)
+        f = load(table.float32_dots, starts[np.uintp(m + 5)] + i)
         for k in range(rows):
-            overlaps = load(book.rough_rows, screen.rows[k] + i)
+            overlaps = load(book.float32_rows, screen.rows[k] + i)
             at = k * table.lanes + m
             a = fma(splat(screen.weights[np.uintp(at)]), overlaps, a)
             b = fma(splat(screen.weights[np.uintp(at + 1)]), overlaps, b)
@@ -139,8 +141,8 @@ def _screen(
         detail += weight * book.detail[np.uintp(fit.atoms[k])]
         whole += weight
     rounding = (fitted + BROAD + 3) * SINGLE_ROUNDING * (broad + detail * book.longest_detail)
-    blur = np.sqrt(members) * support.blur * book.longest_remainder
-    return rounding + blur + DOUBLE_ROUNDING * whole
+    error_bound = np.sqrt(members) * support.error_bound * book.longest_remainder
+    return rounding + error_bound + DOUBLE_ROUNDING * whole
 
 
 @step
@@ -200,7 +202,7 @@ def strongest(
     """Put the `wanted` best atoms in `out`, ascending; return how many there are."""
     # The table's rounding reaches a correlation directly, and through the fit's weights.
     leverage = SPREAD * fit.sensitivity[0] if fitted else 0.0
-    too_close = support.blur * (book.longest_remainder + leverage * book.usual_remainder)
+    too_close = support.error_bound * (book.longest_remainder + leverage * book.usual_remainder)
     error = _screen(book, table, screen, support, fit, fitted)
     weakest = np.sqrt(_reached_by(screen, wanted)) * (1 - (support.members + 3) * SINGLE_ROUNDING)
     bar = weakest - (2 * error + too_close) * table.scale - UNDERFLOW
@@ -210,5 +212,5 @@ def strongest(
             atom = screen.shortlist[k]
             screen.exact_strength[k] = _exact_strength(book, table, support, fit, fitted, atom)
     gap = keep_largest(screen.exact_strength, screen.shortlist, count, wanted, out)
-    table.doubted[0] |= gap < too_close
+    table.recompute[0] |= gap < too_close
     return min(count, wanted)

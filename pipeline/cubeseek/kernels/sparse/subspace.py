@@ -152,7 +152,9 @@ def _keep_heaviest(
     """Choose the atoms of `work.kept`; return whether they differ from the best so far."""
     trial = work.trial
     gap = keep_largest(trial.sizes, trial.atoms, tried, count, work.kept.atoms)
-    table.doubted[0] |= gap < 2 * support.blur * book.longest_remainder * trial.sensitivity[0] ** 2
+    table.recompute[0] |= (
+        gap < 2 * support.error_bound * book.longest_remainder * trial.sensitivity[0] ** 2
+    )
     differ = False
     for k in range(count):
         differ |= work.kept.atoms[k] != work.best.atoms[k]
@@ -160,11 +162,11 @@ def _keep_heaviest(
 
 
 @step
-def _blur_of_explained(book: Dictionary, support: Support, fit: Fit, count: int) -> float:
+def _error_of_explained(book: Dictionary, support: Support, fit: Fit, count: int) -> float:
     squares = 0.0
     for k in range(count):
         squares += fit.sizes[k]
-    return 2 * support.blur * book.longest_remainder * np.sqrt(squares)
+    return 2 * support.error_bound * book.longest_remainder * np.sqrt(squares)
 
 
 @step
@@ -185,9 +187,9 @@ def _score(book: Dictionary, table: Correlations, work: Work, support: Support) 
     count = strongest(book, table, work.screen, support, best, intp(0), len(best.atoms), best.atoms)
     explained = _fit(book, table, work, best, count, support)
     for _ in range(ROUNDS):
-        blur = _blur_of_explained(book, support, best, count)
-        table.doubted[0] |= energy - explained < TOO_LITTLE * support.remainder**2 + blur
-        if table.doubted[0] and not support.exact:
+        error_bound = _error_of_explained(book, support, best, count)
+        table.recompute[0] |= energy - explained < TOO_LITTLE * support.remainder**2 + error_bound
+        if table.recompute[0] and not support.exact:
             return 0.0
         if energy - explained <= EXACT_FIT * energy:
             break
@@ -197,8 +199,8 @@ def _score(book: Dictionary, table: Correlations, work: Work, support: Support) 
         if not _keep_heaviest(book, table, work, support, added + count, count):
             break
         better = _fit(book, table, work, work.kept, count, support)
-        blur += _blur_of_explained(book, support, work.kept, count)
-        table.doubted[0] |= abs(better - explained) < blur
+        error_bound += _error_of_explained(book, support, work.kept, count)
+        table.recompute[0] |= abs(better - explained) < error_bound
         if better - explained <= 1e-15 * energy:
             break
         explained = better
@@ -207,7 +209,7 @@ def _score(book: Dictionary, table: Correlations, work: Work, support: Support) 
     while split < count and best.atoms[split] < book.background:
         split += 1
     # How a fit divides between background and target is far less steady than the fit itself.
-    table.doubted[0] |= split < count
+    table.recompute[0] |= split < count
     members = support.members
     background = _distance_to_part(book, table, best, members, intp(0), split, energy)
     return background - _distance_to_part(book, table, best, members, split, count, energy)
@@ -247,7 +249,7 @@ def _score_tile(
                     for exact in (False, True):
                         support = begin_support(table, members, energy, exact)
                         out[y - core[0], x - core[2]] = _score(book, table, work, support)
-                        if not table.doubted[0]:
+                        if not table.recompute[0]:
                             break
 
 

@@ -15,7 +15,9 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import kernel, step
 
-WAVE = 5  # Rounds that follow each other down the rows, one row apart, while those are in cache.
+WAVEFRONT = (
+    5  # Rounds that follow each other down the rows, one row apart, while those are in cache.
+)
 ZERO = np.float32(0)
 TWO = np.float32(2)
 
@@ -39,12 +41,14 @@ def _clip(value: float, limit: float) -> float:
 
 
 @step
-def _pulls(problem: VariationProblem, state: State, damping: Array, y: int, pull: Array) -> None:
+def _right_hand_side(
+    problem: VariationProblem, state: State, damping: Array, y: int, rhs: Array
+) -> None:
     """2h + damping·u, less the duals' divergence."""
     atoms, width = problem.dots.shape[1:]
     learned = atoms - problem.bounds.shape[1]
     for k in range(atoms):
-        out = pull[k]
+        out = rhs[k]
         h = problem.dots[y, k]
         u = state.weights[y, k]
         rate = damping[k]
@@ -62,11 +66,11 @@ def _pulls(problem: VariationProblem, state: State, damping: Array, y: int, pull
 
 
 @step
-def _multiply(inverse: Array, pull: Array, k: int, out: Array) -> None:
+def _multiply(inverse: Array, rhs: Array, k: int, out: Array) -> None:
     row = inverse[k]
     for x in range(len(out)):
         out[x] = ZERO
-    for j in range(0, len(pull), 8):
+    for j in range(0, len(rhs), 8):
         a = row[j]
         b = row[j + 1]
         c = row[j + 2]
@@ -77,14 +81,14 @@ def _multiply(inverse: Array, pull: Array, k: int, out: Array) -> None:
         h = row[j + 7]
         for x in range(len(out)):
             out[x] += (
-                a * pull[j, x]
-                + b * pull[j + 1, x]
-                + c * pull[j + 2, x]
-                + d * pull[j + 3, x]
-                + e * pull[j + 4, x]
-                + f * pull[j + 5, x]
-                + g * pull[j + 6, x]
-                + h * pull[j + 7, x]
+                a * rhs[j, x]
+                + b * rhs[j + 1, x]
+                + c * rhs[j + 2, x]
+                + d * rhs[j + 3, x]
+                + e * rhs[j + 4, x]
+                + f * rhs[j + 5, x]
+                + g * rhs[j + 6, x]
+                + h * rhs[j + 7, x]
             )
 
 
@@ -95,16 +99,16 @@ def _advance_row(
     inverse: Array,
     damping: Array,
     y: int,
-    pull: Array,
+    rhs: Array,
     fresh: Array,
     ahead: Array,
 ) -> None:
     """One round on one row. `ahead` holds 2·new − old of the row above, and then of this one."""
     atoms, width = problem.dots.shape[1:]
     learned = atoms - problem.bounds.shape[1]
-    _pulls(problem, state, damping, y, pull)
+    _right_hand_side(problem, state, damping, y, rhs)
     for k in range(atoms):
-        _multiply(inverse, pull, k, fresh)
+        _multiply(inverse, rhs, k, fresh)
         u = state.weights[y, k]
         line = ahead[k]
         if k >= learned:
@@ -136,16 +140,16 @@ def _iterate(
     inverse: Array,
     damping: Array,
     rounds: int,
-    pull: Array,
+    rhs: Array,
     fresh: Array,
     ahead: Array,
 ) -> None:
     height = len(problem.dots)
-    for done in range(0, rounds, WAVE):
-        depth = min(WAVE, rounds - done)
+    for done in range(0, rounds, WAVEFRONT):
+        depth = min(WAVEFRONT, rounds - done)
         for front in range(height + depth - 1):
             for lag in range(max(front - height + 1, 0), min(depth, front + 1)):
-                _advance_row(problem, state, inverse, damping, front - lag, pull, fresh, ahead[lag])
+                _advance_row(problem, state, inverse, damping, front - lag, rhs, fresh, ahead[lag])
 
 
 def iterate(
@@ -166,5 +170,5 @@ def iterate(
         rounds,
         np.zeros((inverse.shape[1], width), np.float32),
         np.zeros(width, np.float32),
-        np.zeros((WAVE, atoms, width), np.float32),
+        np.zeros((WAVEFRONT, atoms, width), np.float32),
     )

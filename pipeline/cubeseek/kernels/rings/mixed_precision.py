@@ -2,7 +2,7 @@
 
 A solver on such a table watches for anything that the rounding could decide: a near tie, an atom
 that all but depends on others, or a fit that is all but exact. It gives such a pixel the score
-`DOUBTED`, and that pixel is scored again on an exact table. So the answers are the exact table's,
+`RECOMPUTE`, and that pixel is scored again on an exact table. So the answers are the exact table's,
 to within float32's own rounding of a score.
 """
 
@@ -25,22 +25,22 @@ from cubeseek.kernels.linalg.deflation import (
 )
 from cubeseek.kernels.simd import aligned
 
-DOUBTED = np.inf
+RECOMPUTE = np.inf
 CELL = 12  # Doubted pixels within a square this wide are scored again together.
-MOST_DOUBTED = 0.02  # share of a tile, above which it is quicker to score it all again
+MOST_RECOMPUTED = 0.02  # share of a tile, above which it is quicker to score it all again
 
 
-class Rough(NamedTuple):
+class MixedPrecision(NamedTuple):
     fresh: Deflated  # the row being added
     panels: Panels  # the pixels held
     remainder: Array  # by pixel number, its length
     tested: Array  # (2,): that of the pixel under test, and that as a share of the pixel's length
-    doubted: Array  # (1,) bool: whether the pixel under test is
+    recompute: Array  # (1,) bool: whether the pixel under test is
 
 
-def new_rough(components: Array, span: int, numbers: int) -> Rough:
+def new_mixed_precision(components: Array, span: int, numbers: int) -> MixedPrecision:
     bands = components.shape[1]
-    return Rough(
+    return MixedPrecision(
         new_deflated(components, span),
         Panels(aligned(numbers * COMPONENTS), aligned(numbers * bands, np.float32)),
         np.zeros(numbers),
@@ -50,69 +50,71 @@ def new_rough(components: Array, span: int, numbers: int) -> Rough:
 
 
 @step
-def hold(rough: Rough, x: int, number: int) -> None:
+def hold(mixed: MixedPrecision, x: int, number: int) -> None:
     """Copy pixel `x` of the row being added to its place in the panels."""
-    fresh = rough.fresh
-    rough.remainder[number] = fresh.length[x]
+    fresh = mixed.fresh
+    mixed.remainder[number] = fresh.length[x]
     to = number // PATCH_COLUMNS * PATCH_COLUMNS * COMPONENTS + number % PATCH_COLUMNS
     for k in range(COMPONENTS):
-        rough.panels.leading[to + k * PATCH_COLUMNS] = fresh.leading[x * PATCH_COLUMNS + k]
+        mixed.panels.leading[to + k * PATCH_COLUMNS] = fresh.leading[x * PATCH_COLUMNS + k]
     to = number // SINGLE_COLUMNS * SINGLE_COLUMNS * fresh.bands + number % SINGLE_COLUMNS
     for band in range(fresh.bands):
         value = fresh.remainder[np.uintp(x * fresh.stride + band)]
-        rough.panels.remainder[np.uintp(to + band * SINGLE_COLUMNS)] = value
+        mixed.panels.remainder[np.uintp(to + band * SINGLE_COLUMNS)] = value
 
 
 # The steps below are given None for an exact table, and numba then compiles them to nothing.
 
 
 @step
-def begin_pixel(rough: Rough | None, number: int, energy: float) -> None:
-    if rough is not None:
-        rough.tested[0] = rough.remainder[number]
-        rough.tested[1] = rough.remainder[number] / np.sqrt(energy) if energy else 0.0
-        rough.doubted[0] = False
+def begin_pixel(mixed: MixedPrecision | None, number: int, energy: float) -> None:
+    if mixed is not None:
+        mixed.tested[0] = mixed.remainder[number]
+        mixed.tested[1] = mixed.remainder[number] / np.sqrt(energy) if energy else 0.0
+        mixed.recompute[0] = False
 
 
 @step
-def blur(rough: Rough | None, number: int) -> float:
+def error_bound(mixed: MixedPrecision | None, number: int) -> float:
     """The error in a normalised correlation for each unit of weight on pixel `number`.
 
     The other atom's remainder is taken to be as large a share of it as the tested pixel's is.
     """
-    if rough is None:
+    if mixed is None:
         return 0.0
-    return ROUNDING * rough.remainder[number] * rough.tested[1]
+    return ROUNDING * mixed.remainder[number] * mixed.tested[1]
 
 
 @step
-def doubt(rough: Rough | None, condition: bool) -> None:
-    if rough is not None:
-        rough.doubted[0] |= condition
+def recompute_if(mixed: MixedPrecision | None, condition: bool) -> None:
+    if mixed is not None:
+        mixed.recompute[0] |= condition
 
 
 @step
-def doubt_if_little(rough: Rough | None, square: float, exact: float) -> None:
+def recompute_if_small(mixed: MixedPrecision | None, square: float, exact: float) -> None:
     """Unless it is within `exact` of zero, as it is between copies of one spectrum."""
-    if rough is not None:
-        rough.doubted[0] |= exact < abs(square) < TOO_LITTLE * rough.tested[0] ** 2
+    if mixed is not None:
+        mixed.recompute[0] |= exact < abs(square) < TOO_LITTLE * mixed.tested[0] ** 2
 
 
 @step
-def unless_doubted(rough: Rough | None, score: float) -> float:
-    if rough is None:
+def score_or_recompute(mixed: MixedPrecision | None, score: float) -> float:
+    if mixed is None:
         return score
-    return DOUBTED if rough.doubted[0] else score
+    return RECOMPUTE if mixed.recompute[0] else score
 
 
-def settle(rough: Rough, scores: Array, core: Core, exact: Callable[[Core], Array]) -> Array:
+def recompute_in_float64(
+    mixed: MixedPrecision, scores: Array, core: Core, exact: Callable[[Core], Array]
+) -> Array:
     """`scores`, (target, y, x) over `core`, with the doubted ones from `exact(part of core)`."""
-    if rough.fresh.out_of_range[0]:
+    if mixed.fresh.out_of_range[0]:
         return exact(core)
-    doubted = (scores == DOUBTED).any(axis=0)
-    if doubted.mean() > MOST_DOUBTED:
-        return np.where(scores == DOUBTED, exact(core), scores)
-    places = np.argwhere(doubted)
+    recompute = (scores == RECOMPUTE).any(axis=0)
+    if recompute.mean() > MOST_RECOMPUTED:
+        return np.where(scores == RECOMPUTE, exact(core), scores)
+    places = np.argwhere(recompute)
     _, cells = np.unique(places // CELL, axis=0, return_inverse=True)
     for cell in np.unique(cells):
         own = places[cells.ravel() == cell]
@@ -120,5 +122,5 @@ def settle(rough: Rough, scores: Array, core: Core, exact: Callable[[Core], Arra
         bottom, right = (own.max(axis=0) + 1).tolist()
         again = exact((core[0] + top, core[0] + bottom, core[2] + left, core[2] + right))
         part = scores[(slice(None), *Window(top, bottom, left, right).slices)]
-        np.copyto(part, again, where=part == DOUBTED)
+        np.copyto(part, again, where=part == RECOMPUTE)
     return scores
