@@ -66,7 +66,7 @@ def find(
         paths.
     targets
         The library, in any form that `detect` takes. Spectra named like "Alunite GDS84" and
-        "Alunite HS295" are samples of one material.
+        "Alunite HS295" are specimens of one material.
     select, exclude
         Choose among the spectra by name, as in `open_targets`. Each text selected is one material.
     others

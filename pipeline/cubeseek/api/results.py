@@ -35,7 +35,7 @@ def objects(
     target: Texts = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """List the hits: the groups of touching pixels that score above a threshold.
+    """List the hits: the connected components of the pixels that score above a threshold.
 
     Parameters
     ----------
@@ -45,9 +45,9 @@ def objects(
     output
         Also write the hits to this .geojson, .csv, .gpkg, .kml or .gpx file.
     pfa
-        The share of the background's pixels to let through, 0.001 by default. So a scene without
-        the target gives some hits too. A material that covers much of a scene is partly taken for
-        its background, so only its purest pixels pass: `find` maps such ground.
+        The false-alarm rate: the share of the background's pixels to flag, 0.001 by default. So a
+        scene without the target gives some hits too. A material that covers much of a scene is
+        partly taken for its background, so only its purest pixels pass: `find` maps such ground.
     threshold
         The score that hits must exceed, in place of `pfa`.
     method

@@ -64,9 +64,9 @@ def sensitivity(
     cube, targets, method
         As in `detect`.
     pfa
-        The share of the background's pixels that the threshold lets through, as in `objects`.
+        The false-alarm rate that sets the threshold, as in `objects`.
     pd
-        The share of the implants that must pass the threshold.
+        The probability of detection: the share of the implants that must pass the threshold.
     select, exclude, target_pixels, target_xy, target_lonlat, target_variable, target_scale
         More about the targets, as in `detect`.
     variable, nodata, wavelengths, drop_bands, drop_nm, mask
@@ -132,11 +132,11 @@ def simulate(
     output
         The scene's file: a cube store if it ends in .zarr, and otherwise ENVI.
     scene
-        The ground to implant in, as a path or an array. By default one is made up.
+        The background to implant in, as a path or an array. By default a synthetic one.
     size, bands, rotation
-        Of the made-up ground: (rows, columns), its bands, and its grid's angle in degrees.
+        Of the synthetic scene: (rows, columns), its bands, and its grid's angle in degrees.
     targets, select, exclude, target_pixels, target_scale
-        The one target to implant, as in `detect`. By default a made-up mineral.
+        The one target to implant, as in `detect`. By default a synthetic mineral.
     panel
         The panels' sizes: a (rows, columns) pair, a list of those, or text such as "1x1,6x3". Each
         size gets every fill before the next size's turn.
@@ -148,8 +148,8 @@ def simulate(
     count
         How many panels. By default 24, or as many as fit.
     snr
-        Add white noise, this many dB below the scene's mean power. By default 40 for made-up
-        ground, and none for a given scene.
+        Add white noise, this many dB below the scene's mean power. By default 40 for a synthetic
+        scene, and none for a given one.
     seed
         For all that is random.
     overwrite

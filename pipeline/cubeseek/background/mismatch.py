@@ -1,8 +1,8 @@
-"""How a material on the ground differs from its library spectrum, as a covariance.
+"""Signature mismatch: the covariance of a material's differences from its library spectrum.
 
-Whitening by a scene's covariance alone magnifies the directions in which the scene is quiet, and
-those are where two samples of one material differ most. Adding this covariance first keeps a
-comparison from resting on them. All values are reflectances.
+Whitening by a scene's covariance alone magnifies the directions in which the scene has little
+variance, and those are where two specimens of one material differ most. Adding this covariance
+first keeps a comparison from resting on them. All values are reflectances.
 """
 
 from collections.abc import Mapping
@@ -11,9 +11,9 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 
-# For each width in nm, the deviation of differences that are that broad.
+# For each width in nm, the standard deviation of differences that are that broad.
 BETWEEN_SAMPLES = {3000.0: 0.1, 400.0: 0.02, 100.0: 0.005, 25.0: 0.002}
-CALIBRATION = 0.003  # the deviation of each band's own error
+CALIBRATION = 0.003  # the standard deviation of each band's own error
 TYPICAL_REFLECTANCE = 0.3
 
 
@@ -33,6 +33,6 @@ def mismatch_covariance(
 
 
 def inverse_root(covariance: Array) -> Array:
-    """The symmetric whitener. Unlike a triangular one, it leaves a feature at its wavelength."""
+    """The symmetric (ZCA) whitener. Unlike Cholesky's, it leaves a feature at its wavelength."""
     variances, directions = np.linalg.eigh(covariance)
     return np.asarray((directions / np.sqrt(variances)) @ directions.T)

@@ -1,7 +1,7 @@
-"""The kinds of ground in a scene, each set against the pixels that are unlike it.
+"""A scene's spectral classes, each contrasted with the pixels outside it.
 
 A material that covers much of a scene is part of the scene's covariance, which then hides it. So
-the sample is clustered, and each cluster is compared with statistics that leave out its own kind.
+the sample is clustered, and each cluster is compared with statistics that leave out its own class.
 None of this depends on the targets, so it is done once for all of them.
 """
 
@@ -17,9 +17,9 @@ from cubeseek.engine.graph import call_locally
 
 CLUSTERS = 32
 COMPONENTS = 24  # Beyond these, real ground varies less than the mismatch does.
-SMALLEST = 10  # pixels in a cluster, and in the rest that it is set against
-ALIKE = 0.3  # A pixel this far along the way from the rest to a cluster is of the cluster's kind.
-BORDER = 0.1  # A pixel within this much of ALIKE could be of either kind.
+SMALLEST = 10  # pixels in a cluster, and in the rest that it is contrasted with
+ALIKE = 0.3  # A pixel this far along the way from the rest to a cluster is in the cluster's class.
+BORDER = 0.1  # A pixel within this much of ALIKE could be in either class.
 ROUNDS = 3
 GROUND_WEIGHT = 3.0  # of the ground's covariance against the mismatch, as real ground has outliers
 MOST_LEFT_OUT = 0.7  # share of the sample; some of it has to be background
@@ -29,7 +29,7 @@ MOST_LEFT_OUT = 0.7  # share of the sample; some of it has to be background
 class Population:
     mean: Array  # (band,): the cluster's
     alike: Array  # (pixel,) bool: the sample's pixels that hold some of it
-    on_border: float  # pixels that could be of either kind, for each one that is alike
+    on_border: float  # pixels that could be in either class, for each one that is alike
     rest_mean: Array  # (band,): that of the pixels that aren't alike
     rest_whitener: Array  # (component, component): theirs, within the principal components
 
@@ -54,7 +54,7 @@ class Populations:
         return cosines
 
     def standing_apart(self, cosines: Array, least: float, on_border: float) -> list[Population]:
-        """Those that resemble a target and don't shade into the rest of the scene, likest first.
+        """Those that resemble a target and are well separated from the rest, most similar first.
 
         cosines: (population,), each one's best with the target's spectra.
         on_border: the most that it may have, and less if its cosine is under a half.
@@ -75,7 +75,7 @@ def find_populations(sample: Array, mismatch: Array) -> Populations:
     variances, directions = np.linalg.eigh(covariance)
     components = directions[:, -COMPONENTS:]
     points = centred @ (whitener @ components)
-    # Half whitened: brightness doesn't take all the clusters, and neither does noise.
+    # Partial whitening, so that neither brightness nor noise dominates the clustering.
     labels = _cluster(points / (1 + variances[-COMPONENTS:].clip(0)) ** 0.25)
     clusters = (labels == label for label in np.unique(labels))
     found = call_locally(*(partial(_set_apart, sample, points, inside) for inside in clusters))
@@ -84,7 +84,7 @@ def find_populations(sample: Array, mismatch: Array) -> Populations:
 
 
 def _cluster(points: Array) -> Array:
-    """By k-means, seeded as Arthur and Vassilvitskii do, which finds small outlying clusters."""
+    """By k-means++ (Arthur and Vassilvitskii), whose seeding finds small outlying clusters."""
     from scipy.cluster.vq import kmeans2  # Slow to import, and most methods have no use for it.
 
     distinct = len(np.unique(points[:, -1].round(6)))

@@ -1,4 +1,4 @@
-"""Knowing a full disk by its effects, which GDAL, SQLite and HDF5 each report in their own way."""
+"""Detecting a full disk by its effects, which GDAL, SQLite and HDF5 each report differently."""
 
 import errno
 import io

@@ -8,7 +8,7 @@ from cubeseek.common.arrays import Array
 
 
 def linked(first: Array, second: Array, nodes: int) -> tuple[int, Array]:
-    """How many groups the nodes make, given the two ends of each link, and the group of each."""
+    """How many connected components a graph has, given each edge's ends, and each node's label."""
     if nodes == 0:
         return 0, np.zeros(0, np.int64)
     links = coo_array((np.ones(len(first), bool), (first, second)), (nodes, nodes))
@@ -17,7 +17,7 @@ def linked(first: Array, second: Array, nodes: int) -> tuple[int, Array]:
 
 
 def components(rows: Array, columns: Array) -> tuple[int, Array]:
-    """How many objects the pixels make, joined by sides and corners, and the object of each."""
+    """How many 8-connected components the pixels make, and the label of each."""
     stride = int(columns.max(initial=0)) + 2
     keys = rows.astype(np.int64) * stride + columns
     order = np.argsort(keys)

@@ -1,4 +1,4 @@
-"""Files on a web server, read by ranges. Failures that pass are tried again, with backoff."""
+"""Files on a web server, read by ranges. Transient failures are retried, with backoff."""
 
 import asyncio
 import random

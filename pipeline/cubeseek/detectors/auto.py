@@ -31,7 +31,7 @@ from cubeseek.engine.tile import Tile
 from cubeseek.kernels.linalg.products import project
 from cubeseek.kernels.rings.neighbours import neighbour_products
 
-BATCH = 12  # targets that share one reading of the tile
+BATCH = 12  # targets that share one pass over the tile
 LEAST_ANGLE = 0.003  # radians; any nearer than this, and the difference is noise
 ANGLE_GAIN = 3.0  # An angle e times smaller counts as much as a match e³ times stronger.
 
@@ -119,7 +119,7 @@ class Auto(Detector):
     def _likeness(
         self, tile: Tile, energy: Array, products: Sequence[Array], usual: float
     ) -> list[Array]:
-        """The cosine between neighbours, padded so that two quiet pixels aren't alike by chance."""
+        """The cosine between neighbours, regularised so that noise alone isn't similar."""
         inverse = np.where(tile.valid, 1 / np.sqrt(energy + self.slack * usual), 0)
         return [
             product[first] * inverse[first] * inverse[second]
@@ -129,7 +129,7 @@ class Auto(Detector):
     def _in_context(
         self, tile: Tile, found: Match, likeness: Sequence[Array], learned: dict[str, Any]
     ) -> Array:
-        """The match in deviations, against the pixel's ring and with its neighbours' support."""
+        """The t statistic, against the ring's local mean and with the neighbours' support."""
         energy = float(learned["energy"])
         slack = float(learned["own_slack"])
         regulariser = slack * energy
@@ -142,7 +142,7 @@ class Auto(Detector):
 
 
 def _with_angle(scores: Array, tile: Tile, atoms: Array, learned: dict[str, Any]) -> Array:
-    """For a common target, a weighted geometric mean of the match and the angle's smallness."""
+    """For a common target, a weighted geometric mean of the match and the inverse angle."""
     weight = float(learned["angle_weight"])
     if weight == 0:
         return scores

@@ -15,19 +15,18 @@ from cubeseek.engine.moments import moments_of
 
 VARIANCE_FLOOR = 0.01  # share of the mean variance that every band is taken to have at least
 DIRECTIONS = 4  # in which a target's metric differs from the scene's
-FIRST_CUTOFF = 3.0  # deviations above which a pixel stays out of the first refit
+FIRST_CUTOFF = 3.0  # robust z-score above which a pixel stays out of the first refit
 REFINING_PIXELS = 20
-REFINING_WEIGHT = (
-    0.5  # how far the sure hits may draw a copy of the target's mean toward themselves
-)
+REFINING_WEIGHT = 0.5  # of those pixels together, in the refined copy of the target's mean
 LEAST_COSINE = 0.2  # of a population that may be the target
 MAD_TO_DEVIATION = 1.4826
 
-# A spectrum this many times as long as a pixel, once whitened, is unlike anything in the scene. Its
-# own errors are then magnified enough to hide the target, so the search for that is keener.
+# A spectrum this many times as long as a pixel, once whitened, is an outlier to the scene.
+# Whitening then magnifies signature mismatch enough to hide the target, so the criteria are more
+# lenient.
 OUTLYING = 5.0
 OUTLYING_SLACK = 4.0  # times `slack`, since such a target's pixels stray far from its spectrum
-ROBUST_CUTOFF = 1.5  # deviations, under a match that doesn't magnify those errors
+ROBUST_CUTOFF = 1.5  # robust z-score, under a matched filter that allows for mismatch
 
 COVER_COMPONENTS = 10  # the principal components in which a target's cover is estimated
 RARE, COMMON = 0.025, 0.06  # the covers between which the spectral angle comes in
@@ -38,16 +37,16 @@ class Strictness(NamedTuple):
     """What it takes for a population to count as the target."""
 
     on_border: float  # the most pixels on its border, for each of its own
-    far_out: float  # the least deviations toward the target, once it is left out
+    far_out: float  # the least z-score toward the target, once it is left out
 
 
-# The two halves of a scene of two kinds of ground must not pass for a target that is like one.
+# The two halves of a scene of two classes must not pass for a target that resembles one.
 STRICT = Strictness(on_border=0.2, far_out=8.0)
 LENIENT = Strictness(on_border=0.6, far_out=5.0)
 
 
 class Metric(NamedTuple):
-    """A target's own, in the scene's whitened space."""
+    """A target's own Mahalanobis metric, in the scene's whitened space."""
 
     rows: Array  # (row, band): a filter for each of its spectra, and then the directions
     offsets: Array  # (row,)
@@ -63,7 +62,7 @@ class SceneStatistics:
         self.mean = moments.mean
         self.unit_pixels = unit(pixels).astype(np.float32)
 
-        # Bands are scaled to a like spread, so that the ridge doesn't drown the dim ones.
+        # Bands are standardised, so that the ridge doesn't dominate those of low variance.
         least = 100 * least_ridge(moments)
         variance = np.diag(moments.covariance).clip(0)
         spread = np.sqrt(variance + VARIANCE_FLOOR * variance.mean() + least)
@@ -88,7 +87,7 @@ class SceneStatistics:
         self._robust_pixels = ((pixels - self.mean) @ self._robust).astype(np.float32)
 
     def robust_match(self, atoms: Array) -> Array:
-        """Each pixel's length along the best atom, where the atoms' errors aren't magnified."""
+        """A robust matched filter: the best atom's, with mismatch added to the covariance."""
         directions = unit((with_mean(atoms) - self.mean) @ self._robust).astype(np.float32)
         return np.asarray((directions @ self._robust_pixels.T).max(axis=0))
 
@@ -152,7 +151,7 @@ def _wide_part(scene: SceneStatistics, spectra: Array, cosines: Array, rule: Str
 def fit_target(
     scene: SceneStatistics, atoms: Array, cosines: Array, *, screen: float, slack: float
 ) -> dict[str, Any]:
-    """Take the target out of the background in steps, since at first it hides itself there.
+    """Censor the target from the background iteratively, since contamination masks it at first.
 
     cosines: (population,), each one's best with the atoms.
     """
@@ -186,7 +185,7 @@ def fit_target(
     )
     metric, energy, scores = scored(np.vstack([spectra, refined]), left_out)
 
-    # A foreign spectrum's angle is spoilt by its errors, and its wide part is found without that.
+    # Mismatch spoils an outlying spectrum's angle, and its populations are found without that.
     weight = _angle_weight(scene.cover(atoms, wide & outlying))
     closest = (scene.unit_pixels @ unit(with_mean(atoms)).T).max(axis=1) if weight else np.zeros(1)
     return {

@@ -11,13 +11,13 @@ from cubeseek.detectors.base import ratio
 from cubeseek.kernels.rings.mean import ring_sums
 from cubeseek.kernels.rings.neighbours import STEPS
 
-LOCAL_SHARE = 0.8  # Under 1, so that a target which fills its own ring doesn't cancel itself.
+LOCAL_SHARE = 0.8  # Under 1, to limit self-cancellation where a target fills its own ring.
 
 Slices = tuple[slice, slice]
 
 
 class Match(NamedTuple):
-    """Whitened pixels, split into their part along the target's best spectrum and the rest."""
+    """Whitened pixels, as their projection on the target's best spectrum and the residual."""
 
     along: Array
     rest: Array  # its squared length
@@ -48,7 +48,7 @@ def match(dots: Array, energy: Array, offsets: Array, shares: Array) -> Match:
 
 
 def t_statistic(cosine: Array, slack: float, energy: float) -> Array:
-    """The padded cosine as a t statistic, which has no ceiling."""
+    """The regularised cosine as a t statistic, which is unbounded."""
     sine_squared = np.maximum(1 - cosine**2, np.finfo(np.float64).eps)
     return np.asarray(cosine * np.sqrt((1 + slack) * energy / sine_squared))
 

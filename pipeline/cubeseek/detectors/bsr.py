@@ -26,7 +26,7 @@ from cubeseek.spectra.matching import match_targets
 SET_ASIDE = 0.02
 MOST_KEPT = 1500  # atoms, or about 35 MB, since the memory plan doesn't count what is kept
 
-# Packing takes as long as scoring a few thousand pixels, so a model's tiles share the last one.
+# Packing takes as long as scoring a few thousand pixels, so the last packed dictionary is cached.
 _last_packed: WeakKeyDictionary[Model, Dictionary] = WeakKeyDictionary()
 
 

@@ -52,7 +52,7 @@ class CSCR(DualWindow):
         return own
 
     def _ring_residuals(self, tile: Tile, usable: Array, lam: float) -> Array:
-        """In the ring's dimension or in the bands', whichever is the cheaper."""
+        """By the cheaper of the dual form (the ring's dimension) and the primal (the bands')."""
         bands = tile.pixels.shape[2]
         given = (tile.pixels, usable, tile.bounds)
         if not suits_ring(self.outer, self.inner, bands):

@@ -70,7 +70,7 @@ class CSRBBH(DualWindow):
         return {"width": median_distance(scene, self.seed)}
 
     def _caps(self, likeness: Array) -> Array:
-        """The caps on the ring atoms' weights, as multiples of the tightest cap."""
+        """The upper bounds on the ring atoms' weights, as multiples of the tightest."""
         middle = (self.s_min + self.s_max) / 2
         between = 1.5 - np.tanh(self.steepness * (likeness - middle) / 2) / 2
         return np.where(likeness < self.s_min, np.inf, np.where(likeness > self.s_max, 1, between))

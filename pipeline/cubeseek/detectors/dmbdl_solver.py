@@ -1,7 +1,8 @@
 """dmbdl's decomposition of a whole scene, block by block, with its state in scratch arrays.
 
-The blocks are the solver's own, so tiles can't move the answer. Each round solves every block with
-a halo and keeps its middle. The next round starts from all the middles, which exchanges borders.
+It is an overlapping domain decomposition (Schwarz's method). The blocks are the solver's own, so
+the tiling can't change the answer. Each round solves every block with a halo and keeps its
+interior. The next round starts from all the interiors, which is the halo exchange.
 """
 
 from dataclasses import dataclass
@@ -25,9 +26,9 @@ SEAM = 0.005  # the disagreement between blocks that is allowed, against the top
 TOLERANCE = 0.03  # the share that the objective may still fall by in a round's last stretch
 TIE_BREAK = 1e-6  # the most that is added to a score to rank the pixels whose z is zero
 # Iterations, and one over the step size of the background's and of the target's weights. Long steps
-# find the weights; short ones then flatten them where the total variation wants them flat.
+# find the weights; short ones then converge on the total variation's piecewise-constant regions.
 SCHEDULE = ((15, 0.005, 0.005), (30, 0.05, 0.02), (35, 0.2, 0.05), (30, 1.0, 0.2), (15, 4.0, 1.0))
-# Long steps would blow up the small mismatch between the blocks that a later round starts from.
+# Long steps would amplify the small mismatch between the blocks that a later round starts from.
 LATER = ((60, 0.4, 0.1), (40, 1.0, 0.2), (20, 4.0, 1.0))
 
 
@@ -107,7 +108,7 @@ class Split:
     def _start(
         self, problem: VariationProblem, window: Window, saved: Saved | None
     ) -> tuple[VariationProblem, State]:
-        """What to iterate on. After the first round, the neighbours' pull on the halo is held."""
+        """What to iterate on. After the first round, the duals at the halo's edge are fixed."""
         learned = self.learned
         if saved is None:
             height, atoms, width = problem.dots.shape
@@ -132,7 +133,8 @@ class Split:
     def _sparse(self, problem: VariationProblem, weights: Array) -> tuple[Array, Array]:
         """`weights` with the best Z for their X, and how near each pixel is to a positive z.
 
-        That Z is exactly sparse. The nearness, from 0 to 1, is its pull against its penalty.
+        That Z is exactly sparse. The nearness, from 0 to 1, grows with its correlation over its
+        penalty.
         """
         learned = self.learned
         result = weights.copy()

@@ -57,7 +57,7 @@ class HSS(DualWindow):
     def scene_numbers(self, scene: Scene) -> dict[str, Array]:
         moments = scene.moments
         return {
-            # A hair off, or a uniform scene's pixels would be zero and leave every ring empty.
+            # Off by one ulp, or a uniform scene's pixels would be zero and leave every ring empty.
             "mean": np.nextafter(moments.mean, np.inf),
             "whitener": whitener(moments.covariance, self.ridge, least_ridge(moments)),
         }

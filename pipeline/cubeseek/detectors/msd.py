@@ -60,7 +60,7 @@ class MSD(OptionalRing):
         return np.stack([_ratio(energy, parts[0].sum(0), part.sum(0)) for part in parts[1:]])
 
     def _score_by_ring(self, tile: Tile, targets: TargetAtoms) -> Array:
-        """Each ring's sums are taken afresh, since its eigenvectors cost far more than they do."""
+        """Each ring's sums are recomputed, since its eigenvectors cost far more than they do."""
         scores = np.full((len(targets), *tile.place.shape), np.nan)
         core = tile.core
         directions = [unit(atoms) for atoms in targets]

@@ -1,4 +1,4 @@
-"""Knowing a user's class again, and taking it to workers that don't have its module."""
+"""Identifying a user's class, and pickling it by value for workers that don't have its module."""
 
 import hashlib
 import sys

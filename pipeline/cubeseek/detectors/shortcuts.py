@@ -1,4 +1,4 @@
-"""Whether a scene's products may be taken in float32, and what a model then has to keep."""
+"""Whether a scene's products may be taken in mixed precision, and what a model then has to keep."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from cubeseek.kernels.linalg.deflation import principal_components
 from cubeseek.kernels.linalg.products import project
 from cubeseek.kernels.linalg.single_whitening import project_in_float32
 
-# With fewer of either, the products take too small a part of a run for a shortcut to pay.
+# With fewer of either, the products take too small a part of a run for float32 to pay.
 FEWEST_BANDS = 200
 FEWEST_PIXELS = 2**17
 SAMPLED = 1024
@@ -32,7 +32,7 @@ def leading_components(scene: Scene) -> dict[str, Array]:
 
 
 def whitens_in_float32(scene: Scene, mean: Array, whitener: Array) -> bool:
-    """It is tried on the sample, since rough spectra or a small ridge would spoil it."""
+    """It is tried on the sample, since noisy spectra or a small ridge would spoil it."""
     if not _is_large(scene):
         return False
     given = (_sampled(scene), whitener[:0], mean, whitener)

@@ -39,7 +39,7 @@ def _add_sums(parts: list[list[Sums]]) -> list[Sums]:
 
 
 class _Solver:
-    """One target's way to the optimum: settle on the sample, then correct it by passes."""
+    """One target's solver: converge on the sample, then correct the sampling error by passes."""
 
     def __init__(self, problem: LowRankProblem, sample: Array, gram: Array, count: int) -> None:
         self.problem = problem
@@ -87,7 +87,7 @@ class LowRankSplit(Separating):
     def _problem(self, atoms: Array, gram: Array, count: int) -> LowRankProblem:
         """Directions in which the pixels' RMS is above `threshold` of their length are background.
 
-        A pixel then holds target if it pulls on the atoms `pull` times as hard as the RMS pixel.
+        A pixel then holds target if its gradient at c = 0 is over `pull` times the RMS one.
         """
         tau = self.tau or 2 * self.threshold * float(np.sqrt(np.trace(gram)))
         probe = LowRankProblem(atoms, tau, 0.0).next_probe(gram, 0.0)[0]

@@ -1,8 +1,9 @@
-"""The low-rank and sparse split of a scene, as an iteration on small matrices.
+"""The low-rank and sparse decomposition of a scene, as a fixed-point iteration on small matrices.
 
 It minimises tau·‖L‖_* + lam·Σ‖c‖ + ‖D − L − C·T‖². Given the Gram matrix of D − C·T, the best L is
-(D − C·T)(I − W) for a band-by-band W. Given `probe` = T·W, each pixel's c is its own small problem.
-So `probe` is the whole state, and a pass over the scene only has to sum a few products.
+(D − C·T)(I − W) for a band-by-band W, by singular value thresholding. Given `probe` = T·W, each
+pixel's c is a small group lasso. So `probe` is the whole state, and a pass over the scene only has
+to sum a few products.
 """
 
 from collections.abc import Callable, Iterable
@@ -78,7 +79,7 @@ class LowRankProblem:
 
 
 class Estimate:
-    """The scene's sums as a sample predicts them, put right by what the last pass found."""
+    """The scene's sums as a sample predicts them, corrected by the last pass's sampling error."""
 
     def __init__(self, problem: LowRankProblem, pixels: Array, count: int) -> None:
         self._problem = problem
@@ -107,7 +108,7 @@ def fixed_point(
     """The fixed point of `step`, the objective on the way, and whether it was reached.
 
     Anderson's acceleration (J. ACM 12(4), 1965) extrapolates from the last few steps. A plain step
-    never raises the objective, so it stands in for any leap that would.
+    never raises the objective, so it is the safeguard against an extrapolation that would.
     """
     image, objective = step(probe)
     history = [objective]

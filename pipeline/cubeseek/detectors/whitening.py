@@ -91,7 +91,7 @@ class WhiteningDetector(OptionalRing):
     ridge: float = option(1e-3, "added to the covariance, times its mean eigenvalue", least=0)
 
     def _works_on_ring(self, bands: int, targets: int) -> bool:
-        """Whether a local covariance is inverted in the ring's dimension, not in the bands'."""
+        """Whether a local covariance is inverted in the dual form, by the ring's Gram matrix."""
         if not (self.outer and self.inner) or self.ridge < LEAST_RIDGE_ON_RING:
             return False
         return suits_ring(self.outer, self.inner, bands, targets)
@@ -106,7 +106,7 @@ class WhiteningDetector(OptionalRing):
         moments = scene.moments
         floor = least_ridge(scene.moments)
         if self.outer:
-            # Sliding sums carry the rounding of every pixel that has passed through them.
+            # Running sums carry the rounding of every pixel that has passed through them.
             return Model({"mean": moments.mean, "floor": 100 * floor})
         whiten = whitener(moments.covariance, self.ridge, floor)
         shared = {"mean": moments.mean, "whitener": whiten}

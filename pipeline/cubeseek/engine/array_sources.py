@@ -33,7 +33,7 @@ class NumpySource(Source):
         return self._array[window.slices]
 
     def token(self) -> str:
-        """A digest of the values. Row by row, it needs no copy of an array that has gaps."""
+        """A digest of the values. Row by row, so that a strided array isn't copied."""
         total = hashlib.sha256(repr((self._array.shape, self._array.dtype)).encode())
         for row in self._array:
             total.update(row.tobytes())

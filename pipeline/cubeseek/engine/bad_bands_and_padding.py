@@ -1,4 +1,4 @@
-"""A look at a few fixed lines, to settle the bad bands and the padding before the survey."""
+"""Finding the bad bands and the padding from a few fixed lines, before the survey."""
 
 from collections import Counter
 from dataclasses import replace
@@ -16,13 +16,13 @@ from cubeseek.kernels.decode import SENTINELS
 from cubeseek.readers.source import with_notes
 
 LINES = 9
-WHOLE_VALUES = 4_000_000  # A cube with no more values than this is looked at whole.
+WHOLE_VALUES = 4_000_000  # A cube with no more values than this is inspected whole.
 LINE_PIXELS = 2048  # Of a wider line, only the ends and the middle are.
 VARIED = 100  # A band is constant only over at least this many different pixels.
 SEARCH_PIXELS = 4096
 FEWEST_PADDED = 3  # pixels
 SPARSE = 0.25  # A band is bad if it lacks data in this share of the pixels that have data,
-MOST_SPARSE = 0.2  # unless more than this share of the bands do: then the pixels are to blame.
+MOST_SPARSE = 0.2  # unless more than this share of the bands do: then the pixels are invalid.
 # The usual no-data values, after a tool has divided them along with the data.
 SCALED_SENTINELS = np.outer(SENTINELS, [1e-2, 1e-3, 1e-4]).ravel()
 
@@ -137,7 +137,7 @@ def _padding(cube: Cube, lines: Array, has_data: Array) -> Array | None:
 
 
 def _are_varied(spectra: Array) -> bool:
-    """A uniform surface in a real image has noise. A made image has few different pixels."""
+    """A uniform surface in a real image has noise. A synthetic one has few distinct pixels."""
     return _distinct(spectra) >= max(len(spectra) // 2, 16)
 
 
@@ -179,7 +179,7 @@ def _repeated_negative_spectrum(spectra: Array) -> Array | None:
 
 
 def _with_gaps_settled(cube: Cube, missing: Array) -> Cube:
-    """Leaves out the bands that often lack data, and bridges other gaps if they are common."""
+    """Leaves out the bands that often lack data, and interpolates other gaps if they are common."""
     if not cube.good.any():
         return cube
     missing = missing[missing[:, cube.good].mean(axis=1) < 0.5]

@@ -104,7 +104,7 @@ def ask_workers(question: Callable[[], str | None], remedy: str) -> None:
 def require_same_version() -> None:
     wanted = __version__
 
-    def problem() -> str | None:  # Nested, so that it travels by value to a bare worker.
+    def problem() -> str | None:  # Nested, so pickled by value: a worker may lack cubeseek.
         try:
             from cubeseek.common import version
         except ImportError:

@@ -37,7 +37,7 @@ class Cube:
     source: Source
     description: Description  # the source's, with the user's corrections
     good: Array  # (band,) bool
-    suspect: Array  # (band,) bool: bad by the look of a few lines, for the survey to confirm
+    suspect: Array  # (band,) bool: bad in the few lines inspected, for the survey to confirm
     guess: bool = True  # whether to take the usual undeclared no-data values for such
     padding: Array | None = None  # (band,): the stored spectrum that pads the scene
     mask: Layer | None = None

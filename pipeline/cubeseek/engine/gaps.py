@@ -1,4 +1,4 @@
-"""Pixels that lack data in only a few bands, and bridging those gaps from the bands beside them."""
+"""Pixels that lack data in only a few bands, and interpolation across those gaps."""
 
 from collections.abc import Callable
 
@@ -7,12 +7,12 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.decode import MASKED, VALID
 
-# Two statuses beyond the decoder's: a pixel with a few gaps that is left out, or is bridged.
+# Two statuses beyond the decoder's: a pixel with a few gaps is left out, or interpolated.
 GAPPED = MASKED + 1
 INTERPOLATED = MASKED + 2
 STATUSES = INTERPOLATED + 1
 
-# A bridged value is made up, so gaps are bridged only where they would cost more of the scene.
+# Interpolated values aren't measured, so gaps are filled only if more of the scene would be lost.
 BEARABLE_LOSS = 0.1
 _BANDS_PER_GAP = 10  # a pixel may lack one band in this many
 _PROBES = 5
@@ -23,7 +23,7 @@ def is_valid(status: Array) -> Array:
 
 
 def has_few_gaps(missing: Array) -> Array:
-    """Which of (pixel, band) lack some bands, but few enough to be bridged."""
+    """Which of (pixel, band) lack some bands, but few enough to be interpolated."""
     gaps = np.count_nonzero(missing, axis=-1)
     return (gaps > 0) & (gaps <= missing.shape[-1] // _BANDS_PER_GAP)
 
@@ -52,7 +52,7 @@ def find_gaps(
 
 
 def interpolate_gaps(spectra: Array, missing: Array, wavelength: Array) -> None:
-    """Set each missing value of (pixel, band) on the straight line between its neighbours.
+    """Interpolate each missing value of (pixel, band) linearly along the bands.
 
     A gap at either end of the spectrum takes the nearest value.
     """

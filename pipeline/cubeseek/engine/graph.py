@@ -1,4 +1,4 @@
-"""Work on many windows as a dask graph: one task each, and a tree that combines their results."""
+"""Map-reduce over windows as a dask graph: one task each, and a tree reduction."""
 
 import operator
 import uuid
@@ -18,7 +18,7 @@ from cubeseek.engine.threads import one_blas_thread
 
 FAN_IN = 4
 FLAT_FAN_IN = 512
-WINDOWS_PER_THREAD = 16  # windows for each thread
+WINDOWS_PER_THREAD = 16  # the fewest at which windows are batched
 
 Graph = dict[Any, Any]
 
@@ -95,14 +95,14 @@ def _in_turn(work: Callable[..., Any], combine: Callable[[list[Any]], Any], wind
 def _bundle_size(windows: int, flat: bool, brief: bool) -> int:
     """How many windows a task takes.
 
-    Workers run dry while a scheduler takes in a large graph. So on a large cluster, a pass with
-    plenty of windows for every thread is given as fewer, longer tasks.
+    Workers idle while the scheduler loads a large graph. So on a large cluster, a pass with many
+    windows for every thread is batched into fewer, longer tasks.
     """
     if not MANY_THREADS <= thread_count() <= windows // WINDOWS_PER_THREAD:
         return 1
     if brief:
         return FAN_IN
-    return 2 if flat else 1  # Pairs would change the order of a tree's sums.
+    return 2 if flat else 1  # Pairs would change a tree reduction's order of summation.
 
 
 def map_reduce(
@@ -119,8 +119,8 @@ def map_reduce(
 
     flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
     that are small, or are only joined. Their grouping then depends on the cluster.
-    brief: the work is so short that a large cluster's scheduler would lag behind it. There, each
-    task takes four windows, and sums them in the same order, unless the tree is flat.
+    brief: the work is so short that a large cluster's scheduler overhead would dominate. There,
+    each task takes four windows, and sums them in the same order, unless the tree is flat.
     """
     bundle = 1 if feed else _bundle_size(len(windows), flat, brief)
     if bundle > 1:
@@ -159,7 +159,7 @@ def map_locally(label: str, work: Callable[[Any], Any], items: Sequence[Any]) ->
 
 
 def call_locally(*calls: Callable[[], Any]) -> list[Any]:
-    """Side by side on this machine's threads, since a whole cluster waits for the client."""
+    """Concurrently on this machine's threads, since a whole cluster waits for the client."""
     with showing(None):
         return map_locally("call", operator.call, calls)
 

@@ -32,7 +32,7 @@ def moments_of(pixels: Array, valid: Array) -> Moments:
 
 
 def merge_moments(parts: list[Moments]) -> Moments:
-    """By Chan, Golub and LeVeque's update, which subtracts no large sums."""
+    """By Chan, Golub and LeVeque's pairwise update, which avoids cancellation."""
     counts = np.array([p.pixels for p in parts])
     means = np.array([p.mean for p in parts])
     mean = counts @ means / max(counts.sum(), 1)

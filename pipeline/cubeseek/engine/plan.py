@@ -105,7 +105,7 @@ def _tile_choices(cube: Cube, asked: int | None, tasks: int, maps: int) -> list[
     if asked:
         return [int(asked)]
     rows, columns = cube.source.block
-    # A file that is stored in squares is best scored in those.
+    # A tiled file is best scored in its own tiles.
     own = [rows] if rows == columns and 64 <= rows <= 512 else []
     choices = [tile for tile in TILES if not own or tile < own[0]]
     while _leaves_cores_idle(cube, choices[0], tasks):

@@ -1,8 +1,8 @@
 """Exact order statistics of scores that don't fit in memory.
 
-The score at a rank takes two passes. A float32 is read as an integer that sorts the same way. The
-first pass counts the upper halves of those integers, and the second the lower halves within the bin
-that holds the wanted rank.
+The score at a rank takes two passes, by radix selection. A float32 is read as an integer that sorts
+the same way. The first pass counts the upper halves of those integers, and the second the lower
+halves within the bin that holds the wanted rank.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""A random sample that no tiling can change: the pixels whose positions hash lowest."""
+"""A bottom-k sample, which no tiling can change: the pixels whose positions hash lowest."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ SAMPLE_SIZE = 16_384
 
 
 class Sample(NamedTuple):
-    """Pixels in the order of their hashes, so any first part is a sample too."""
+    """Pixels in the order of their hashes, so any prefix is a random sample too."""
 
     pixels: Array  # (pixel, band) float32
     rows: Array
@@ -41,7 +41,7 @@ def draw(tile: Tile, *, seed: int, size: int, share: float) -> Sample:
 
 def merge_samples(parts: list[Sample], size: int) -> Sample:
     kept = np.argsort(np.concatenate([part.hashes for part in parts]))[:size]
-    # Copied part by part, since all the parts end to end would be three samples more to hold.
+    # Copied part by part, since concatenating them would hold three samples more.
     pixels = np.empty((len(kept), parts[0].pixels.shape[1]), parts[0].pixels.dtype)
     places = np.full(sum(len(part.hashes) for part in parts), -1)
     places[kept] = np.arange(len(kept))

@@ -23,7 +23,7 @@ from cubeseek.spectra.targets import SceneBands
 
 @dataclass(frozen=True)
 class Reduction:
-    """Three plain functions, which dask runs as a tree. `combine` gets neighbours, in order."""
+    """Three plain functions, which dask runs as a tree reduction. `combine` keeps their order."""
 
     per_tile: Callable[[Tile], Any]
     combine: Callable[[list[Any]], Any]

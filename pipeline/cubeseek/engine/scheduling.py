@@ -1,4 +1,4 @@
-"""Handing a graph to dask's current scheduler, for one run or for several side by side."""
+"""Handing a graph to dask's current scheduler, for one run or for several concurrent ones."""
 
 import sys
 import threading
@@ -13,8 +13,8 @@ import dask.config
 import dask.threaded
 from dask.system import CPU_COUNT
 
-MANY_THREADS = 16  # From this many, the scheduler's pace and a stage's last tasks begin to tell.
-POLL_SECONDS = 0.2  # seconds between looks at whether to stop
+MANY_THREADS = 16  # From this many, scheduler overhead and stragglers matter.
+POLL_SECONDS = 0.2  # between checks for cancellation
 
 Result = TypeVar("Result")
 
@@ -24,7 +24,7 @@ class _Turn(NamedTuple):
     stopped: threading.Event
 
     def priority(self, tasks: int) -> float:
-        """A graph of half the size goes first, and among like sizes, that of the earlier run.
+        """Shortest job first: by the graph's size in powers of two, and then the earlier run.
 
         So a run reaches its work on the client while another's long pass still fills the cluster.
         """

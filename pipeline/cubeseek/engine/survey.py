@@ -16,7 +16,7 @@ from cubeseek.engine.sample import SAMPLE_SIZE, Sample, draw, merge_samples
 from cubeseek.engine.tile import Tile
 from cubeseek.kernels.decode import MASKED, VALID
 
-GLINTS = 10_000  # One pixel in this many may outshine the peak.
+GLINTS = 10_000  # One pixel in this many may exceed the peak.
 SPARE = 3  # The sample comes out full as long as one pixel in this many is valid.
 FEWEST_SAMPLED = 100  # In a nearly empty scene, a sample smaller than this is drawn again.
 FEWEST_INTERPOLATED = 10  # Fewer pixels than this are no loss, however small the scene.
@@ -86,7 +86,7 @@ def survey(cube: Cube, with_moments: bool) -> tuple[Cube, Survey]:
 
 
 def confirmed(cube: Cube, found: Survey) -> tuple[Cube, Survey]:
-    """Survey again if the whole scene contradicts the few lines that were looked at."""
+    """Survey again if the whole scene contradicts the few lines that were inspected."""
     varies = np.zeros_like(cube.suspect)
     varies[cube.suspect] = found.high > found.low
     if varies.any():

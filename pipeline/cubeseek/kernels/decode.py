@@ -10,7 +10,7 @@ from cubeseek.kernels.transposing import transpose_square
 # What a pixel turned out to be.
 VALID, NO_DATA, SENTINEL, FLAT, REPEATED, MASKED = range(6)
 SENTINELS = (-9999.0, -32768.0)
-BATCH = 16  # Pixels gathered at a time: a cache line of each band, where bands lie apart.
+BATCH = 16  # Pixels gathered at a time: a cache line of each band, where bands aren't contiguous.
 HUGE = 1e30  # Only a no-data value is this large, and its square would overflow float32.
 
 

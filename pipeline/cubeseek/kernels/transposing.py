@@ -1,4 +1,4 @@
-"""Turning pixels from lying side by side to lying band by band, and back, in registers."""
+"""Transposing between pixel-interleaved and band-sequential order, in registers."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def _as_floats(builder: Any, vector: Any, kind: Any, floats: Any) -> Any:
 
 
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    """Swap the far corners of squares that are two, then four, then eight wide."""
+    """Swap the off-diagonal blocks of squares that are two, then four, then eight wide."""
     for width in (1, 2, 4):
         low = [lane + LANES - width if lane & width else lane for lane in range(LANES)]
         masks = [
@@ -49,7 +49,7 @@ def transpose_square(_: Any, source: Any, starts: Any, to: Any) -> Any:
         for at in cgutils.unpack_tuple(builder, arguments[1]):
             values = builder.load(cgutils.pointer_add(builder, data, at, run), align=1)
             rows.append(_as_floats(builder, values, source.dtype, floats))
-            # A cube's bands are more streams than the processor follows by itself.
+            # A cube's bands are more streams than the hardware prefetcher follows.
             following = builder.add(at, at.type(CACHE_LINE))
             ir_prefetch(builder, cgutils.pointer_add(builder, data, following))
         for index, row in enumerate(_transposed(builder, rows)):

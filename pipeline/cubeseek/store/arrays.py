@@ -135,7 +135,7 @@ class StoredArray:
 
 
 def write_group(location: str, attributes: Mapping[str, Any], zarr_format: int = 3) -> None:
-    """Written after its members, a group's metadata is the sign that they are whole."""
+    """Written after its members, a group's metadata is their commit marker."""
     zarr.open_group(
         _store(location),
         mode="a",

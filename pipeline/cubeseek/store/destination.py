@@ -32,7 +32,7 @@ def check_folder(folder: str, remedy: str) -> None:
 class Destination:
     store: str | None = None
     kind: str | None = None  # of the store
-    files: Sequence[str] = ()  # all in one folder. The last says that the output is whole.
+    files: Sequence[str] = ()  # all in one folder. The last is the commit marker.
 
     @property
     def name(self) -> str:

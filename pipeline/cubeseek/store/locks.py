@@ -22,7 +22,7 @@ def _busy(output: str) -> InputError:
 
 @contextmanager
 def _file_lock(location: str, output: str) -> Iterator[None]:
-    """The system lets go of it when the process dies."""
+    """The system releases it when the process dies."""
     lock = FileLock(location)
     try:
         lock.acquire(timeout=0)

@@ -14,7 +14,7 @@ GROUP = "context/spectra"
 class PixelSpectra(NamedTuple):
     places: Array  # (pixel, 2): rows and columns
     own: Array  # (pixel, band), on all the scene's bands, with NaN for no data
-    ground: Array  # (pixel, band): the median of the ground around each
+    ground: Array  # (pixel, band): the median of each one's local background
 
     @classmethod
     def joined(cls, parts: Sequence["PixelSpectra"]) -> "PixelSpectra":

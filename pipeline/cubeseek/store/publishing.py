@@ -1,7 +1,8 @@
 """Moving a workspace's drafts to their places, so that old and new files never stand together.
 
-The moves are first written to a journal. Then all that is old goes, and then all that is new comes.
-If the process dies on the way, whatever next opens or writes the output carries the journal out.
+The moves are first written to a journal (a write-ahead log). Then the old files are moved out, and
+then the new ones in. If the process dies on the way, whatever next opens or writes the output
+replays the journal.
 """
 
 import json
@@ -66,7 +67,7 @@ def _moves_left(folder: str) -> list[Move]:
 
 
 def _rename_all(folder: str, moves: Sequence[Move]) -> None:
-    """The last to come is the first to go, so that it stands only beside its own files."""
+    """The commit marker is removed first and added last, so it stands only beside its own files."""
     os.makedirs(f"{folder}/replaced", exist_ok=True)
     for _, place in reversed(moves):
         if os.path.lexists(place):
@@ -117,7 +118,7 @@ def _make_durable(draft: str) -> None:
 
 
 def publish(folder: str, fingerprint: str, moves: Sequence[Move]) -> None:
-    """The last move is that of the file which says that the output is whole."""
+    """The last move is that of the commit marker: the file which shows that the output is whole."""
     drafts = [draft for draft, _ in moves if draft]
     if not is_url(folder):
         for draft in drafts:

@@ -124,7 +124,7 @@ def _take_over(destination: Destination, fingerprint: str, overwrite: bool) -> W
     """From whatever run had the workspace last."""
     folder = destination.workspace
     if journal := read_journal(folder):
-        # Plain files that never stood whole have no fingerprint to be known by.
+        # Plain files that were never published have no fingerprint to identify them.
         overwrite |= carry_out(folder) and not destination.store
         if destination.store and journal["fingerprint"] == fingerprint:
             return Workspace(destination, fingerprint, finished=True)

@@ -94,7 +94,7 @@ class Campaign:
         return True
 
     def _kept(self, names: Mapping[str, str]) -> set[str]:
-        """The scenes whose outputs are those of this very work. Any other needs `overwrite`.
+        """The scenes whose outputs are up to date. Any other needs `overwrite`.
 
         That is refused here, since a campaign that went on would drop the line from its totals.
         """
@@ -132,7 +132,7 @@ class Campaign:
         return waiting.location
 
     def run(self, scenes: Sequence[PathLike]) -> list[Outcome]:
-        """A line's status is "done", "failed", or "kept" if its output was that of this work."""
+        """A line's status is "done", "failed", or "kept" if its output was up to date."""
         again = self._ran_before()
         names = _output_names(scenes)
         totals = Destination(files=[f"{self.output.location}/{name}" for name in self.totals])

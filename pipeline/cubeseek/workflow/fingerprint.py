@@ -52,7 +52,7 @@ def files_fingerprint(files: Iterable[str]) -> str:
 
 
 def array_fingerprint(cube: Cube) -> str | None:
-    """Of the values of a cube in memory, which has no files to be known by."""
+    """Of the values of a cube in memory, which has no files to identify it."""
     return cube.source.token() if isinstance(cube.source, NumpySource | DaskSource) else None
 
 

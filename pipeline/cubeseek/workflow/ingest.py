@@ -76,7 +76,7 @@ class IngestJob(Job):
         return (self.cube.shape[0] * self.cube.shape[1] + frames) * self._pixel_bytes
 
     def settings(self, tile: int | None) -> list[object]:
-        """A simulated scene has no file by which to know it again, so it is never resumed."""
+        """A simulated scene has no file to fingerprint, so it is never resumed."""
         return [tile, int(self.outer), None if self.cube.files else self.nonce]
 
     def write(self, workspace: Workspace, plan: Plan, zarr_format: int) -> None:

@@ -62,7 +62,7 @@ def _fingerprint(job: Job, output: Output, resources: Resources) -> str:
 
 
 def is_done(job: Job, output: Output, resources: Resources) -> bool:
-    """Whether the output is that of this very job, and is all there."""
+    """Whether the output has this job's fingerprint, and is complete."""
     destination = job.destination(output.location)
     earlier = store_attributes(destination.name) or {}
     same = earlier.get("fingerprint") == _fingerprint(job, output, resources)

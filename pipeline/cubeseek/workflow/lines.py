@@ -1,4 +1,4 @@
-"""Running a campaign's lines: in turn, or on a cluster side by side."""
+"""Running a campaign's lines: in turn, or on a cluster concurrently."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +38,7 @@ def _in_silence(line: Callable[[], Outcome]) -> tuple[Outcome, list[str]]:
 
 @contextmanager
 def _outcomes(lines: Sequence[Callable[[], Outcome]], at_once: int) -> Iterator[Iterator[Outcome]]:
-    """In order. Lines that run side by side tell their notes when their turn comes."""
+    """In order. The notes of concurrent lines are buffered, and logged in that order."""
 
     def told(outcome: Outcome, notes: list[str]) -> Outcome:
         tell(*notes)

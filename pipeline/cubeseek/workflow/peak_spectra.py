@@ -16,8 +16,8 @@ from cubeseek.store.pixel_spectra import PixelSpectra
 PEAKS = 300  # that a result keeps, shared among its maps
 FEWEST_PEAKS = 3  # of each map, however many there are
 ROWS_A_PEAK = 3  # A small target is about this tall.
-GUARD = 2  # Pixels this near to a hit's may be the hit itself, and aren't taken for ground.
-REACH = 6  # of the ground around it
+GUARD = 2  # The guard window: pixels this near may be the hit itself.
+REACH = 6  # of its local background
 # Keeping the peaks' spectra must not cost another pass, so it reads this share of a large scene.
 MOST_READ = 0.1
 SMALL_SCENE = 2**27  # values

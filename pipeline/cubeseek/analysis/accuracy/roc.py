@@ -81,7 +81,7 @@ class _Case:
 
 
 def _interval(hits: Array, trials: int) -> tuple[Array, Array]:
-    """Clopper and Pearson's 95 % interval."""
+    """The 95 % Clopper–Pearson interval."""
     low = betaincinv(np.maximum(hits, 1), trials - hits + 1, 0.025)
     high = betaincinv(hits + 1, np.maximum(trials - hits, 1), 0.975)
     return np.where(hits > 0, low, 0), np.where(hits < trials, high, 1)

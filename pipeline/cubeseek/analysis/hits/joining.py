@@ -1,7 +1,8 @@
-"""Joining pixels of one name that touch into hits. Only sums leave a window, so any size will do.
+"""Connected-component labelling of each target's pixels into hits, a window at a time.
 
-A hit is a record of `HIT`'s fields and any others. When pieces join, their float64 fields are
-summed, and each other field is taken from the piece that leads in what it follows.
+Only sums leave a window, so any size will do. A hit is a record of `HIT`'s fields and any others.
+When pieces join, their float64 fields are summed, and each other field is taken from the piece with
+the largest value of its key in `follows`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -48,7 +49,7 @@ class Joiner:
     follows: Mapping[str, str] = field(default_factory=dict)  # by default, a field follows "score"
 
     def single_pixels(self, rows: Array, columns: Array, weights: Array) -> Array:
-        """A record for each, to be filled in. weights: their pull on a hit's centre."""
+        """A record for each, to be filled in. weights: theirs in a hit's centroid."""
         pixels = np.zeros(len(rows), [*HIT, *self.more_fields])
         pixels["pixels"] = 1
         pixels["peak_row"] = rows

@@ -65,7 +65,7 @@ def flagged_pixels(scores: ScoreMap, threshold: float) -> Flagged:
 
 def _pieces(scores: ScoreMap, threshold: float, window: Window) -> list[tuple[Pieces, Runs]]:
     rows, columns, values, fills = _flag(scores, threshold, window)
-    # The centre is that of the material, so a faint neighbour that was flagged too hardly moves it.
+    # The centroid is weighted by fill, so a faint neighbour that was flagged too hardly moves it.
     pixels = _JOINER.single_pixels(rows, columns, np.nan_to_num(fills).clip(0, 1))
     pixels["score"] = values
     pixels["fill"] = fills

@@ -15,7 +15,7 @@ def united(parts: Any) -> Any:
 
 
 class Runs(NamedTuple):
-    """Stretches of flagged pixels along rows, hit by hit."""
+    """Flagged pixels, run-length encoded along rows, hit by hit."""
 
     labels: Array
     rows: Array

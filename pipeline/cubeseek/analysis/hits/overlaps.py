@@ -19,7 +19,7 @@ class Matches(NamedTuple):
 
 
 def _to_mercator(outlines: Array) -> Array:
-    """It keeps shapes, so distances can be compared with a pixel's size wherever that lies."""
+    """It is conformal, so distances can be compared with a pixel's size wherever that lies."""
     corners = shapely.get_coordinates(outlines)
     lon = wrapped(corners[:, 0], corners[0, 0] if len(corners) else 0.0)
     y = np.arcsinh(np.tan(np.radians(corners[:, 1].clip(-POLE, POLE))))
@@ -40,8 +40,9 @@ def _near_pairs(outlines: Array, slack: Array, scenes: Array, names: Array) -> A
 def match_hits(outlines: Array, pixels: Array, scenes: Array, names: Array) -> Matches:
     """outlines: in WGS 84, the strongest first, with None for one that has no place.
 
-    Nearest hits are paired first, one from each line, so that a row of panels stays a row. Only
-    where one line saw in pieces what another saw whole do several hits of a line join.
+    The matching is greedy: nearest hits are paired first, one from each line, so that a row of
+    panels stays a row. Only where one line saw in pieces what another saw whole do several hits of
+    a line join.
     """
     outlines = _to_mercator(outlines)
     areas = np.nan_to_num(shapely.area(outlines))

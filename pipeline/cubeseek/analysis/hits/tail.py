@@ -2,7 +2,7 @@
 
 The tail is modelled by peaks over a threshold, with a generalised Pareto distribution, whose shape
 comes from three quantiles (Pickands, Annals of Statistics 3(1), 1975). Targets would be taken for
-part of that tail, so the highest scores are set aside before it is fitted, as Broadwater and
+part of that tail, so the highest scores are censored before it is fitted, as Broadwater and
 Chellappa do (IEEE Transactions on Signal Processing 58(2), 2010).
 """
 
@@ -17,10 +17,10 @@ MOST_TARGET = 0.45  # share of the scene
 PEAKS = 0.1  # the least share of the background that the tail is fitted to
 SPAN = 8  # the least ratio of the lowest quantile's rank to the highest's
 FEWEST = 10  # scores above the highest quantile, as fewer are too erratic
-MARGIN = 1.5  # on the reach of the tail, which is far extrapolated
+MARGIN = 1.5  # on the expected largest excess, which is far extrapolated
 ROUNDING = 1e-3  # A tail this short against the scores beyond it is only rounding about zero.
 
-# A fit is believed if enough of the scores that it set aside lie beyond it. Small targets are
+# A fit is accepted if enough of the scores that it censored lie beyond it. Small targets are
 # mostly faint edge, so a third will do. Of more than a twentieth of the scene it takes two thirds,
 # since that tail was fitted near the median, where it says little.
 CONFIRMED = 1 / 3
@@ -56,13 +56,13 @@ def log_spaced_ranks(count: int) -> Array:
 
 
 def _fit(ranks: Array, scores: Array, censored: int, fewest: float, peaks: float) -> Tail | None:
-    """To the scores that lie from `fewest` to `peaks` ranks below those set aside."""
+    """To the scores that lie from `fewest` to `peaks` ranks below the censored ones."""
     depths = censored + np.geomspace(fewest, peaks, 3)
     high, middle, start = np.interp(np.log1p(depths), np.log1p(ranks), scores)
     if middle <= start:
         return None
     step = np.log(peaks / fewest) / 2
-    # A lighter tail than the exponential would end, and real clutter doesn't.
+    # A lighter tail than the exponential is bounded, and real clutter isn't.
     shape = float(np.log(max((high - middle) / (middle - start), 1)) / step)
     return Tail(start, (high - start) / _growth(shape, 2 * step), shape, peaks)
 
@@ -80,11 +80,11 @@ def _beyond(tail: Tail | None, margin: float, ranks: Array, scores: Array) -> tu
 
 
 def _by_censoring(ranks: Array, scores: Array, count: int) -> float:
-    """The level of the fit that sets the most scores aside and is still believed."""
+    """The level of the fit that censors the most scores and is still accepted."""
     for censored in ranks[ranks < MOST_TARGET * count - 1][::-1] + 1:
         rest = count - censored
         peaks = min(max(PEAKS * rest, SPAN * censored), rest / 2)
-        # It starts as far again below those set aside, to miss the targets' faint edges.
+        # It starts as far again below the censored scores, to miss the targets' faint edges.
         fewest = min(max(censored, FEWEST), peaks / SPAN)
         tail = _fit(ranks, scores, censored, fewest, peaks)
         level, beyond = _beyond(tail, MARGIN, ranks, scores)

@@ -20,7 +20,7 @@ CEILING = 1 + 1e-7  # just over the highest cosine in float32
 
 
 class Levels(NamedTuple):
-    threshold: float  # lets the asked share of the background through
+    threshold: float  # gives the false-alarm rate that was asked for
     clear: float  # above it, a score is beyond the background's tail
 
 
@@ -30,7 +30,7 @@ def check_pfa(pfa: float) -> None:
 
 
 def _clear_cosine(ranks: Array, cosines: Array, count: int) -> float:
-    """Cosines crowd up against 1, so their tail is fitted to the logarithm of what they lack."""
+    """Cosines are bounded by 1, so their tail is fitted to −log(1 − cosine)."""
     level = clear_level(ranks, -np.log((CEILING - cosines).clip(1e-12)), count)
     return float(CEILING - np.exp(-level))
 

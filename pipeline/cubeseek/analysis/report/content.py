@@ -35,7 +35,7 @@ class PageScene:
     has_picture: bool
     bands: Array  # the indices of those that were used
     wavelength: Array | None  # of all bands
-    library: Mapping[str, Mapping[str, Array]]  # each material's samples by name, on all bands
+    library: Mapping[str, Mapping[str, Array]]  # each material's specimens by name, on all bands
     spectra_at: Callable[[Array], PixelSpectra | None]  # as many of (n, 2) places as can be had
     settings: Mapping[str, str]
     inferences: Sequence[str]
@@ -75,13 +75,13 @@ def scene_warnings(hits: HitList, scenes: Sequence[PageScene]) -> list[str]:
 
 
 def fair_share(table: pd.DataFrame, count: int) -> Array:
-    """That many rows at most, in order. Materials take turns, so a rare one isn't crowded out."""
+    """That many rows at most, in order. Round-robin by material, so that a rare one is kept."""
     turn = table.groupby("target").cumcount().to_numpy()
     return np.sort(np.argsort(turn, kind="stable")[:count])
 
 
 def some_samples(names: Sequence[str], spectra: Array) -> dict[str, Array]:
-    """A few of a material's (sample, band) spectra, spread over them all."""
+    """A few of a material's (specimen, band) spectra, spread over them all."""
     chosen = np.unique(np.linspace(0, len(spectra) - 1, MOST_SAMPLES).astype(int))
     return {names[index]: spectra[index] for index in chosen}
 

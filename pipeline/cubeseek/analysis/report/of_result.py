@@ -39,7 +39,7 @@ def _read_fill(scores: ScoreMap, window: Window) -> list[Array]:
 
 
 def _smallest_fill(scores: ScoreMap, pfa: float) -> float | None:
-    """For the matched filter, whose map of fill is the only one that can be foretold.
+    """For the matched filter, whose map of fill is the only one that can be predicted.
 
     It is linear, so a pixel that reads `r` would read `f + (1 − f)·r` with a fill `f` of target.
     """

@@ -65,7 +65,7 @@ def _digest(text: str) -> str:
 
 
 def _inert(data: Any) -> str:
-    """JSON in which no name can end the element that holds it."""
+    """JSON, escaped so that no name can close its script element."""
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 

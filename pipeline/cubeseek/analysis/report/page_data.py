@@ -31,7 +31,7 @@ def detailed_rows(table: pd.DataFrame, bands: int) -> Array:
 
 
 def _packed(spectra: Array) -> dict[str, str]:
-    """(spectrum, band) as 16-bit levels between each one's own ends."""
+    """(spectrum, band) quantised to 16 bits over each one's own range."""
     spectra = np.where(np.isfinite(spectra), spectra, np.nan).astype(np.float64)
     low = np.nan_to_num(np.fmin.reduce(spectra, axis=1, keepdims=True, initial=np.nan))
     span = np.nan_to_num(np.fmax.reduce(spectra, axis=1, keepdims=True, initial=np.nan)) - low

@@ -1,4 +1,4 @@
-"""A scene's picture and score maps, shrunk to fit a page, and chips at full size."""
+"""A scene's picture and score maps, downsampled to fit a page, and chips at full size."""
 
 import base64
 import io
@@ -36,7 +36,7 @@ Sheet = dict[str, Any]
 
 class Picture(NamedTuple):
     sheets: list[Sheet]
-    factor: int  # by which the scene was shrunk
+    factor: int  # by which the scene was downsampled
 
 
 def data_uri(kind: str, content: bytes) -> str:
@@ -109,7 +109,7 @@ def _stretch_of(picture: Array) -> Array:
 
 
 def _in_colour(picture: Array, stretch: Array) -> Array:
-    """(y, x, RGBA), see-through where there is no data."""
+    """(y, x, RGBA), transparent where there is no data."""
     with np.errstate(over="ignore"):
         shares = ((picture - stretch[0]) / np.maximum(stretch[1] - stretch[0], 1e-30)).clip(0, 1)
     # Half-way to grey and a little darker, so that the marks of the hits stand out.
@@ -155,7 +155,7 @@ def _chip_sheet(maps: Maps, stretch: Array, places: Array) -> Sheet:
 
 
 def scene_picture(maps: Maps, pixels: int, places: Array) -> Picture:
-    """Of at most so many pixels. If it is shrunk, the (n, 2) places get chips at full size."""
+    """Of at most so many pixels. If downsampled, the (n, 2) places get chips at full size."""
     factor = _factor_for(maps.shape, pixels)
     small = _shrunk(maps, partial(_read_picture, maps), factor, largest=False)
     stretch = _stretch_of(small)

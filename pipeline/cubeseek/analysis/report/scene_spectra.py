@@ -37,7 +37,7 @@ def _is_what_was_scored(result: Result, spectra: PixelSpectra) -> bool:
     """The result's picture is three of the scene's bands, which another scene wouldn't have."""
     for (row, column), spectrum in zip(spectra.places[:CHECKED].tolist(), spectra.own):
         colours = result.picture.read((slice(None), row, column))
-        # One of the three may have been bridged across a gap.
+        # One of the three may have been interpolated across a gap.
         if np.isclose(colours[:, None], spectrum, rtol=1e-5, atol=0).any(axis=1).sum() < 2:
             return False
     return True

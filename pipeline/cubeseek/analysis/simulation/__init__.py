@@ -1,1 +1,1 @@
-"""Targets implanted in real or made-up ground."""
+"""Targets implanted in real or synthetic backgrounds."""

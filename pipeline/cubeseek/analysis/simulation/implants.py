@@ -88,7 +88,7 @@ def _surveyed(cube: Cube) -> tuple[Cube, Survey]:
         return cube, known
     if not _is_made(cube):
         return survey(cube, with_moments=False)
-    # A made scene is alike throughout, so a corner tells its brightness.
+    # A synthetic scene is stationary, so a corner gives its brightness.
     corner = Window(0, 128, 0, 128).overlap(Window.whole(cube.shape))
     small = replace(cube.description, shape=(*corner.shape, len(cube.good)))
     return cube, survey_window(False, replace(cube, description=small), corner)

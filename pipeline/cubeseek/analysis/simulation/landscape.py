@@ -1,4 +1,4 @@
-"""A made-up scene of any size. Each pixel depends only on the seed and its position."""
+"""A synthetic scene of any size. Each pixel depends only on the seed and its position."""
 
 import math
 
@@ -29,7 +29,7 @@ def _rise(nm: Array, centre: float, width: float) -> Array:
 
 
 def ground_spectra(nm: Array) -> Array:
-    """Rough likenesses of leaves, dry grass, two soils, rock and water."""
+    """Endmembers that roughly resemble leaves, dry grass, two soils, rock and water."""
     wet = _dip(nm, 1440, 60, 0.55) * _dip(nm, 1940, 80, 0.7) * (1 - 0.6 * _rise(nm, 1700, 600))
     leaves = (0.04 * (2 - _dip(nm, 550, 30, 1.2)) + 0.45 * _rise(nm, 715, 25)) * wet
     straw = (0.05 + 0.36 * _rise(nm, 680, 260)) * _dip(nm, 2100, 70, 0.25) * wet**0.3
@@ -40,13 +40,13 @@ def ground_spectra(nm: Array) -> Array:
 
 
 def mineral_spectrum(nm: Array) -> Array:
-    """A made-up mineral, with an iron band and a narrow one at 2,265 nm."""
+    """A synthetic mineral, with an iron absorption and a narrow one at 2,265 nm."""
     iron = (0.08 + 0.36 * _rise(nm, 540, 80)) * _dip(nm, 920, 120, 0.3) * _dip(nm, 435, 12, 0.3)
     return iron * _dip(nm, 2265, 22, 0.3) * _dip(nm, 1470, 25, 0.12) * _dip(nm, 1850, 20, 0.1)
 
 
 def absent_minerals(nm: Array) -> dict[str, Array]:
-    """More made-up minerals, which are in no made-up ground."""
+    """More synthetic minerals, which are in no synthetic background."""
     pale = 0.3 + 0.35 * _rise(nm, 480, 120)
     hydroxyl = _dip(nm, 1400, 18, 0.3) * _dip(nm, 2120, 25, 0.35)
     water = _dip(nm, 1200, 35, 0.15) * _dip(nm, 1490, 55, 0.4) * _dip(nm, 1750, 28, 0.25)
@@ -62,7 +62,7 @@ def _uniform(seed: int, rows: Array, columns: Array) -> Array:
 
 
 def _patches(seed: int, window: Window, size: int) -> Array:
-    """Random values on a lattice, joined smoothly."""
+    """Value noise: random values on a lattice, smoothly interpolated."""
     axes = []
     for first, last in (window[:2], window[2:]):
         cell, within = np.divmod(np.arange(first, last), size)

@@ -107,7 +107,7 @@ class _Parser:
 
     def variable(self) -> Walk:
         heading = self._heading()
-        if heading.name:  # MATLAB keeps the innards of objects in a variable with no name
+        if heading.name:  # MATLAB keeps the contents of objects in a variable with no name
             yield from self._array(heading, heading.name)
 
     def _array(self, heading: _Heading, name: str) -> Walk:

@@ -5,7 +5,8 @@ on where a number falls in the matrix. Here every sum runs in band order, so equ
 bit-equal dot products, whatever the tiling.
 
 A *block* of sums has the same shape on every processor. A *patch* is the part of one that this
-processor's registers hold. Long sums run a third faster if B is packed exactly one patch wide.
+processor's registers hold: the micro-tile of a GEMM micro-kernel. Long sums run a third faster if B
+is packed exactly one patch wide.
 """
 
 from typing import Any
@@ -126,6 +127,6 @@ set_patch = _product(PATCH_ROWS, PATCH_COLUMNS, 0)
 add_patch = _product(PATCH_ROWS, PATCH_COLUMNS, +1)
 set_patch_by_rows = _product(PATCH_ROWS, PATCH_COLUMNS, 0, by_rows=True)
 
-# These take one more operand, `depth` items of which they start to fetch from memory meanwhile.
+# These take one more operand, `depth` items of which they prefetch.
 set_patch_fetching = _patch_fetching(by_rows=False)
 set_patch_by_rows_fetching = _patch_fetching(by_rows=True)

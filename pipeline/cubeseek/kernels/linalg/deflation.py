@@ -1,8 +1,9 @@
-"""Dot products at nearly float32's speed, and nearly float64's precision.
+"""Mixed-precision dot products, at nearly float32's speed and nearly float64's precision.
 
-A scene's spectra lie close to a few leading components. Their coordinates on those are multiplied
-in float64, and only what remains, which is little more than noise, in float32. The error is about
-1e-7 of the product of the remainders' lengths: as much as comes of storing a pixel in float32.
+A scene's spectra lie close to the span of a few principal components. Their coordinates on those
+are multiplied in float64, and only what remains, which is little more than noise, in float32. The
+error is about 1e-7 of the product of the remainders' lengths: as much as comes of storing a pixel
+in float32.
 """
 
 from typing import NamedTuple
@@ -36,7 +37,7 @@ from cubeseek.kernels.simd import (
 
 COMPONENTS = 12
 ROUNDING = 5e-7  # bounds a product's error, against the product of the remainders' lengths
-TOO_LITTLE = 1e-3  # share of a pixel's squared remainder, below which a square is too rough
+TOO_LITTLE = 1e-3  # share of a pixel's squared remainder, below which a square is inaccurate
 SAFE_LENGTHS = (1e-12, 1e15)  # of a remainder, whose products float32 can then hold
 
 
@@ -52,7 +53,7 @@ class Deflated(NamedTuple):
     remainder: Array  # (pixel, stride), float32
     length: Array  # (pixel,): the remainder's
     sums: Array  # a patch of float32
-    out_of_range: Array  # (1,) bool: whether float32 has failed to hold any pixel so far
+    out_of_range: Array  # (1,) bool: whether any pixel so far was out of float32's range
 
 
 class Panels(NamedTuple):
@@ -140,7 +141,7 @@ def multiply_patch(
     out: (flat array, first index, row stride).
     """
     values, start, stride = out
-    # Eight patches in a row fetch the next panel between them.
+    # Eight patches in a row prefetch the next panel between them.
     ahead = (first + SINGLE_COLUMNS + x // PATCH_ROWS % 8 * (SINGLE_COLUMNS // 8)) * run.bands
     set_patch_by_rows_fetching(
         (run.remainder, x * run.stride, run.stride),

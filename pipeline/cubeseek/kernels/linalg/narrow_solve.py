@@ -13,7 +13,7 @@ from cubeseek.kernels.simd import LANES, fma, load, splat, store
 def _take_out(
     factors: Array, first: int, by_row: int, by_solved: int, sides: Array, top: int, solved: range
 ) -> None:
-    """From the four rows at `top`, the multiples of the `solved` rows that `factors` gives."""
+    """Subtract from the four rows at `top` the `solved` rows, each times its `factors`."""
     a = load(sides, top * LANES)
     b = load(sides, (top + 1) * LANES)
     c = load(sides, (top + 2) * LANES)

@@ -1,8 +1,8 @@
 """`project` with the whitening in float32, which takes half the time.
 
 A whitened band is a small difference between large terms, so plain float32 would lose two digits.
-The steps from each band to the next are small to begin with, and the whitener for those is the
-usual one's sums along its rows: a lower triangle too.
+The first differences between bands are small to begin with, which avoids that cancellation. Their
+whitener is the usual one's cumulative sums along its rows, and is lower triangular too.
 """
 
 import numpy as np

@@ -14,7 +14,7 @@ from cubeseek.kernels.jit import intp, step, subroutine
 from cubeseek.kernels.linalg.block import COLUMNS, ROWS, subtract_by_rows, subtract_product
 from cubeseek.kernels.simd import LANES, fma, load, splat, store
 
-DEPTH = 96  # solved rows that are taken out of the rest at a time, from the L1 cache
+DEPTH = 96  # solved rows that update the rest at a time, from the L1 cache
 
 
 class Triangle(NamedTuple):
@@ -73,9 +73,9 @@ def _solve_block(matrix: Triangle, top: int, panel: Array, block: int, least: fl
 def forward(
     matrix: Triangle, pivots: int, rows: int, panel: Array, start: int, least: float
 ) -> None:
-    """Solve the panel's first `pivots` rows with Uᵀ, and take their part out of the other rows.
+    """Solve the panel's first `pivots` rows with Uᵀ, and update the other rows.
 
-    least: if the panel is one of the matrix's own, what no true squared pivot is under; else 0.
+    least: if the panel is one of the matrix's own, a lower bound on the squared pivots; else 0.
     """
     width = intp(COLUMNS)
     for first in range(0, min(pivots, rows), DEPTH):

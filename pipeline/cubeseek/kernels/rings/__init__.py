@@ -1,1 +1,1 @@
-"""What is solved on each pixel's ring, mostly on a rolling table of dot products."""
+"""Dual-window solvers, mostly on a rolling table of dot products: a banded Gram matrix."""

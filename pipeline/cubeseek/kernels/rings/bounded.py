@@ -1,8 +1,8 @@
-"""CSRBBH: least squares with bounded weights, solved exactly by an active set on dot products.
+"""CSRBBH: bounded-variable least squares, solved exactly by an active-set method on dot products.
 
-Every atom is at zero, at its cap, or *free*. The atom whose gradient most wants to leave its bound
-is freed; the free weights then move toward their own optimum, and any that meets a bound on the
-way stays there. The free atoms' Cholesky factor is updated as they come and go.
+Every atom is at zero, at its cap (upper bound), or *free*. The atom that most violates the KKT
+conditions is freed; the free weights then move toward their own optimum, and any that meets a bound
+on the way stays there. The free atoms' Cholesky factor is updated as they enter and leave.
 
 Where the optimum's weights aren't unique, the score depends on the order in which atoms are freed.
 So a quicker rule for choosing them would change stored results.
@@ -106,7 +106,7 @@ def _steepest(
 
 @step
 def _recompute_near_entries(table: Table, fit: Fit, floor: float, margin: float) -> None:
-    """An atom that all but enters may be a near copy of a free one, and take over its weight."""
+    """An atom that nearly enters may be a near copy of a free one, and take over its weight."""
     for place in range(0, table.window, WIDE):
         slopes = load_wide(fit.slopes, wide_start(table, place))
         recompute_if(

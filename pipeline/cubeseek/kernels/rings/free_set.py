@@ -29,7 +29,7 @@ class Fit(NamedTuple):
 
 @step
 def shrink_factor(fit: Fit, count: int, gone: int) -> None:
-    """Take out one row, and rotate the factor back to a triangle."""
+    """Take out one row, and restore the triangular factor by Givens rotations."""
     factor = fit.factor
     for m in range(gone, count - 1):
         fit.free[m] = fit.free[m + 1]
@@ -50,7 +50,7 @@ def shrink_factor(fit: Fit, count: int, gone: int) -> None:
 
 @step
 def solve_free(fit: Fit, count: int, solved: int) -> None:
-    """The free atoms' unbounded optimum. The first `solved` of `forward` still hold."""
+    """The free atoms' unconstrained optimum. The first `solved` of `forward` still hold."""
     for m in range(solved, count):
         value = fit.rest[fit.free[m]]
         for i in range(m):

@@ -1,6 +1,6 @@
 """The mean spectrum of each pixel's ring.
 
-Sums are taken afresh, not slid, so a pixel's mean doesn't depend on where its tile starts.
+There are no running sums, so a pixel's mean doesn't depend on where its tile starts.
 """
 
 import numpy as np

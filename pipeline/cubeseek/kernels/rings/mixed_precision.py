@@ -1,9 +1,9 @@
-"""What the table of dot products needs to be filled from deflated pixels, at twice the speed.
+"""Filling the table of dot products in mixed precision, from deflated pixels, at twice the speed.
 
-A solver on such a table watches for anything that the rounding could decide: a near tie, an atom
-that all but depends on others, or a fit that is all but exact. It gives such a pixel the score
-`RECOMPUTE`, and that pixel is scored again on an exact table. So the answers are the exact table's,
-to within float32's own rounding of a score.
+A solver on such a table watches for anything that the rounding could decide: a near tie, a nearly
+dependent atom, or a nearly exact fit. It gives such a pixel the score `RECOMPUTE`, and that pixel
+is scored again on a float64 table. So the answers are the float64 table's, to within float32's own
+rounding of a score.
 """
 
 from collections.abc import Callable
@@ -26,7 +26,7 @@ from cubeseek.kernels.linalg.deflation import (
 from cubeseek.kernels.simd import aligned
 
 RECOMPUTE = np.inf
-CELL = 12  # Doubted pixels within a square this wide are scored again together.
+CELL = 12  # Pixels to recompute within a square this wide are scored together.
 MOST_RECOMPUTED = 0.02  # share of a tile, above which it is quicker to score it all again
 
 
@@ -35,7 +35,7 @@ class MixedPrecision(NamedTuple):
     panels: Panels  # the pixels held
     remainder: Array  # by pixel number, its length
     tested: Array  # (2,): that of the pixel under test, and that as a share of the pixel's length
-    recompute: Array  # (1,) bool: whether the pixel under test is
+    recompute: Array  # (1,) bool: whether the pixel under test needs float64
 
 
 def new_mixed_precision(components: Array, span: int, numbers: int) -> MixedPrecision:
@@ -63,7 +63,7 @@ def hold(mixed: MixedPrecision, x: int, number: int) -> None:
         mixed.panels.remainder[np.uintp(to + band * SINGLE_COLUMNS)] = value
 
 
-# The steps below are given None for an exact table, and numba then compiles them to nothing.
+# The steps below are given None for a float64 table, and numba then compiles them to nothing.
 
 
 @step
@@ -108,7 +108,7 @@ def score_or_recompute(mixed: MixedPrecision | None, score: float) -> float:
 def recompute_in_float64(
     mixed: MixedPrecision, scores: Array, core: Core, exact: Callable[[Core], Array]
 ) -> Array:
-    """`scores`, (target, y, x) over `core`, with the doubted ones from `exact(part of core)`."""
+    """`scores`, (target, y, x) over `core`, with each `RECOMPUTE` from `exact(part of core)`."""
     if mixed.fresh.out_of_range[0]:
         return exact(core)
     recompute = (scores == RECOMPUTE).any(axis=0)

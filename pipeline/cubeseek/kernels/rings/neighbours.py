@@ -11,7 +11,7 @@ from cubeseek.kernels.linalg.block import COLUMNS, ROWS, packed, set_product
 from cubeseek.kernels.simd import LANES, aligned, fma, load, padded, splat, store
 from cubeseek.kernels.transposing import pack_pixels
 
-# Steps down and across to the pixel itself, and to four neighbours. The other four are theirs.
+# Offsets down and across to the pixel itself and four neighbours. Symmetry gives the other four.
 STEPS = ((0, 0), (0, 1), (1, -1), (1, 0), (1, 1))
 
 

@@ -165,7 +165,7 @@ def pursuit_scores(
     atoms: (atom, band) float64; target t owns `bounds[t]:bounds[t + 1]`.
     target_sparsity: the steps over the ring and the target, where they are not `sparsity`.
     tested: the pixels under test, where they are not `pixels` themselves.
-    components: the scene's leading ones, to score on a rough table first; not with `tested`.
+    components: the scene's leading ones, to score in mixed precision first; not with `tested`.
     """
     target_sparsity = target_sparsity or sparsity
 

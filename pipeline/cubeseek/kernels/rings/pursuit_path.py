@@ -44,7 +44,7 @@ class Path(NamedTuple):
     strength: Array  # (step,): the ring's best normalised correlation
     coordinate: Array  # (step,): y along that step's direction
     inverse_pivot: Array  # (step,)
-    margin: Array  # (step,): by which a rough table may misjudge a normalised correlation
+    margin: Array  # (step,): a normalised correlation's error bound in mixed precision
     tops: Array  # the best normalised correlation in each wide vector
 
 
@@ -229,7 +229,7 @@ def copy_steps(source: Path, to: Path, k: int, atoms: int) -> None:
 
 @step
 def rewind(table: Table, path: Path, k: int, own: int) -> None:
-    """The ring's correlations as they were before step `k`. Keeping them would crowd the cache."""
+    """The ring's correlations as they were before step `k`. Keeping them would fill the cache."""
     for place in range(0, table.window, WIDE):
         i = wide_start(table, place)
         values = load_wide(table.dots, own + i)

@@ -1,11 +1,12 @@
-"""Ridge regression on each pixel's ring, in the ring's own dimension, on dot products alone.
+"""Ridge regression on each pixel's ring, in its dual form, on dot products alone.
 
-For a spectrum y and a ring's atoms A, the *cost* is the least of ‖y − u·A‖² + penalty·‖u‖². It is a
-quadratic form in y, and so has a value between two spectra too. Where a ring has fewer atoms than
-the cube has bands, this is the cheap way to a local covariance's inverse.
+For a spectrum y and a ring's atoms A, the *cost* is the minimum of ‖y − u·A‖² + penalty·‖u‖². It is
+a quadratic form in y, and so defines a bilinear form between two spectra. Where a ring has fewer
+atoms than the cube has bands, this is the cheap way to a local covariance's inverse (the Woodbury
+identity).
 
-Rings that share their factors must share a penalty. What the difference from its own makes to a
-ring's cost is then found as a short series, to a part in a million.
+Rings that share their factors must share a penalty. A short polynomial series then corrects each
+ring's cost to its own penalty, to a part in a million.
 """
 
 from typing import NamedTuple
@@ -31,12 +32,12 @@ from cubeseek.kernels.rings.table_rows import advance
 from cubeseek.kernels.simd import LANES, aligned, load, store
 
 WHOLE_BLOCKS = STRIP // SIDE * SIDE
-MOST_ATOMS = 1.25  # for each band; with more, the bands' own dimension is the cheaper
+MOST_ATOMS = 1.25  # for each band; with more, the primal form is the cheaper
 MOST_TARGETS = 16  # Each costs three solves here, and half of one there.
 SPREAD = 1.5  # the largest ratio between the penalties of rings that share their factors
 TERMS = 5  # of the series, which takes two more solves
 NEAR = 0.05  # Within this share of the penalty, three terms are as good, and take one more solve.
-AFFINE = 1e6  # times the penalty: the weight of the condition that the weights add up to 1
+AFFINE = 1e6  # times the penalty: the weight of the sum-to-one constraint
 
 
 class Costs(NamedTuple):
@@ -128,8 +129,8 @@ def _run(table: Table, work: Work, window: int, column: int) -> int:
 def _set_up(table: Table, rings: Rings, work: Work, window: int, penalty: float) -> None:
     """Gather the columns' dot products.
 
-    For weights that add up to 1, all spectra get one more band, of a large constant value. That is
-    all but exact once the origin has been moved to an atom that every ring has.
+    For the sum-to-one constraint, all spectra get one more band, of a large constant value. That is
+    nearly exact once the origin has been moved to an atom that every ring has.
     """
     first = rings.places[0]
     origin = pixel_row(table, window, first)
@@ -168,7 +169,7 @@ def _dot(rings: Rings, work: Work, solves: int, one: int, other: int) -> float:
 
 @subroutine
 def _fit_series(series: Array, terms: int, reach: float) -> None:
-    """The polynomial that equals 1 / (1 + x) at Chebyshev's points between 0 and `reach`."""
+    """The polynomial that interpolates 1 / (1 + x) at the Chebyshev nodes between 0 and `reach`."""
     for power in range(TERMS):
         series[power] = 0.0
     for k in range(terms):

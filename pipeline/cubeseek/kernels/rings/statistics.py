@@ -1,6 +1,6 @@
 """Each ring's own covariance: its sums slide along the row, and each pixel factorises them.
 
-The vectors to whiten ride along as extra columns of the factorisation, so they come out solved.
+The vectors to whiten augment the matrix as extra columns, so the factorisation solves for them too.
 """
 
 from typing import NamedTuple

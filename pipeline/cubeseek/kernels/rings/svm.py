@@ -3,7 +3,8 @@
 The dual is solved by sequential minimal optimisation, with the second-order choice of each pair of
 Fan, Chen and Lin (J. Mach. Learn. Res. 6, 2005). Weights carry their class's sign: the ring's lie
 in [−cost, 0] and the target's in [0, cost], and together they sum to zero. Every pixel starts from
-zero, as a start from its neighbour's weights would make its score depend on where its tile begins.
+zero, as a warm start from its neighbour's weights would make its score depend on where its tile
+begins.
 """
 
 from typing import NamedTuple
@@ -144,7 +145,7 @@ def _extreme_errors(machine: Machine) -> tuple[float, float]:
 
 @step
 def _best_partner(machine: Machine, error: float) -> int:
-    """The point whose fall gains most, against the rise of the one with `error`."""
+    """Second-order working-set selection: the best weight to lower as that with `error` rises."""
     zero = splat(0.0)
     flat = splat(FLAT)
     best = zero

@@ -73,7 +73,7 @@ def table_bytes(outer: int, bands: int, atoms: int) -> int:
 def new_table(
     outer: int, inner: int, atoms: Array, gamma: float = 0.0, components: Array | None = None
 ) -> Table:
-    """An empty table for target `atoms`, (atom, band). With `components`, it is a rough one."""
+    """An empty table for target `atoms`, (atom, band). `components` selects mixed precision."""
     count, bands = atoms.shape
     span = padded(STRIP + outer - 1, ROWS)
     entry = padded((2 * outer - 1 + ROWS) * outer + SINGLE_COLUMNS)
@@ -117,7 +117,7 @@ def score_on_tables(
     make: Callable[..., Table],
     components: Array | None,
 ) -> Array:
-    """On a rough table if there are `components`, and then on an exact one wherever in doubt."""
+    """In mixed precision if there are `components`, then in float64 where rounding may matter."""
     table = make(components=components)
     scores = scores_on(table, core)
     if (mixed := table.mixed) is None:

@@ -63,7 +63,7 @@ def _patch(
     if mixed is not None:
         multiply_patch(mixed.fresh, x, mixed.panels, first, out)
         return
-    # Six patches in a row fetch the next panel between them.
+    # Six patches in a row prefetch the next panel between them.
     stride = intp(PATCH_COLUMNS // 6)
     ahead = (first + PATCH_COLUMNS + x // PATCH_ROWS % 6 * stride) * bands
     set_patch_fetching(
@@ -102,8 +102,8 @@ def _multiply(
 ) -> None:
     """Fill the entries of `slot` with the packed row's dot products with the pixels held.
 
-    Unless it is the probe's slot, the row is held too. That and the mirroring touch scattered
-    memory, so they are spread among the products, which hide the wait.
+    Unless it is the query row's slot, the row is held too. That and the mirroring touch scattered
+    memory, so they are spread among the products, which hide the latency.
     """
     outer = table.outer
     reach = table.outer - 1

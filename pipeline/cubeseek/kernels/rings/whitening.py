@@ -1,6 +1,6 @@
 """Whitening by each ring's own covariance, from the costs of ridge regressions on the ring.
 
-With n atoms and a ridge λ, let the penalty be n·λ, and let the weights add up to 1. The cost
+With n atoms and a ridge λ, let the penalty be n·λ, and let the weights sum to one. The cost
 between two spectra is then λ·(1 + their dot product, once centred on the ring and whitened).
 """
 

@@ -1,1 +1,1 @@
-"""Sparse fits over one dictionary for the whole scene, and the learning of it."""
+"""Sparse coding over one dictionary for the whole scene, and dictionary learning."""

@@ -52,12 +52,12 @@ class Support(NamedTuple):
 
     members: int
     energy: float  # their squared lengths, summed
-    detail: float  # the length of all their details, end to end
+    detail: float  # the Frobenius norm of their details
     remainder: float  # the same of their remainders
     error_bound: (
         float  # bounds a member's product's error, against the length of the atom's remainder
     )
-    exact: bool  # whether products are worked out afresh, not taken from the table
+    exact: bool  # whether products are recomputed in float64, not taken from the table
 
 
 class Fit(NamedTuple):

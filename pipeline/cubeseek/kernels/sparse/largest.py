@@ -1,4 +1,4 @@
-"""The few largest of a short list, with no branch that depends on the values."""
+"""Branchless top-k selection from a short list."""
 
 import numpy as np
 

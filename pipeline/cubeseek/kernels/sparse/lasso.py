@@ -104,8 +104,8 @@ def _group_lasso(curvature: Array, rhs: Array, lam: float, out: Array) -> None:
             strength += rhs[i, pixel] ** 2
         if strength <= half * half:
             continue
-        # The length s of c solves Σ (pull / (curvature·s + half))² = 1. One over the root of that
-        # sum is concave in s, so Newton's steps rise to it from below.
+        # s = ‖c‖ solves the secular equation Σ (rhs / (curvature·s + half))² = 1. One over the root
+        # of that sum is concave in s, so Newton's method converges from below.
         length = (np.sqrt(strength) - half) / curvature[-1]
         for _ in range(100):
             total = slope = 0.0

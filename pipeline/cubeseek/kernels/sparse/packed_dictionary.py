@@ -13,7 +13,7 @@ from cubeseek.kernels.simd import LANES, WIDE, aligned, padded
 
 SINGLES = 2 * WIDE  # float32 lanes in a wide vector
 # Screening takes this many leading components apart from the rest of each spectrum, its *detail*.
-# Nearly all of a dot product lies along them, and in float32 would drown what tells atoms apart.
+# Nearly all of a dot product lies along them, and in float32 its rounding would hide the rest.
 BROAD = 2  # `_keep_patch` takes out each by name.
 
 

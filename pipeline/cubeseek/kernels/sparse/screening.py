@@ -1,6 +1,6 @@
-"""The atoms that correlate best with what a fit leaves of a support's pixels.
+"""The atoms that correlate best with the residual of a support's pixels.
 
-All atoms are screened in float32. If its rounding leaves too many in the running, those are
+All atoms are screened in float32. If its rounding leaves too many candidates, those are
 compared in float64, so the screening never changes an answer.
 """
 
@@ -33,7 +33,7 @@ SINGLE_ROUNDING = 2.0**-24  # of one float32 operation
 DOUBLE_ROUNDING = 1e-13  # of a float64 dot product, and more than a tie
 UNDERFLOW = 1e-18  # the square of anything less is lost in float32
 LEFT_OUT = np.float32(-1)  # the strength of an atom that may not be chosen
-SPREAD = 0.25  # about the most by which an atom leans along the weakest direction of a fit
+SPREAD = 0.25  # about the most that an atom has along a fit's least singular vector
 
 
 class Screen(NamedTuple):
@@ -62,7 +62,7 @@ def new_screen(book: Dictionary, lanes: int, sparsity: int) -> Screen:
 def _set_rows(
     book: Dictionary, table: Correlations, screen: Screen, members: int, fit: Fit, fitted: int
 ) -> float:
-    """Return the length of what the fit leaves along the broad components."""
+    """Return the residual's norm along the `BROAD` leading components."""
     lanes = table.lanes
     for m in range(members):
         screen.starts[m] = table.members[m] * book.stride
@@ -147,7 +147,7 @@ def _screen(
 
 @step
 def _reached_by(screen: Screen, wanted: int) -> float:
-    """A rough strength that at least `wanted` atoms reach, or else 0."""
+    """A float32 strength that at least `wanted` atoms reach, or else 0."""
     tops = none = splat_wide(LEFT_OUT)
     for i in range(0, len(screen.strength), SINGLES):
         values = load_wide(screen.strength, i)
@@ -159,7 +159,7 @@ def _reached_by(screen: Screen, wanted: int) -> float:
 
 @step
 def _shortlist(screen: Screen, bar: float) -> int:
-    """List the atoms whose rough strength reaches `bar`, in order; return how many there are."""
+    """List the atoms whose float32 strength reaches `bar`, in order; return how many there are."""
     count = 0
     for i in range(0, len(screen.strength), SINGLES):
         reaching = lanes_reaching(load_wide(screen.strength, i), np.float32(bar))

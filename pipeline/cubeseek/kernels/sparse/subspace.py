@@ -1,7 +1,7 @@
 """Simultaneous subspace pursuit over one dictionary, on dot products alone.
 
 A pixel is first scored on the table of deflated products. If their rounding could have decided
-anything, it is scored again, with exact products for the few atoms that the pursuit looks at.
+anything, it is scored again, with float64 products for the few atoms that the pursuit looks at.
 """
 
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class Work(NamedTuple):
 
 @step
 def _merge(first: Array, first_count: int, second: Array, second_count: int, out: Array) -> None:
-    """Two ascending lists into one. Counting is quicker than branches that can't be foreseen."""
+    """Two ascending lists into one. Counting is quicker than mispredicted branches."""
     for i in range(first_count):
         place = i
         for j in range(second_count):
@@ -181,7 +181,7 @@ def _copy_fit(source: Fit, to: Fit) -> None:
 
 @subroutine
 def _score(book: Dictionary, table: Correlations, work: Work, support: Support) -> float:
-    """On the rough table, it gives up as soon as it is in doubt."""
+    """In mixed precision, it stops as soon as the rounding could change the score."""
     best = work.best
     energy = support.energy
     count = strongest(book, table, work.screen, support, best, intp(0), len(best.atoms), best.atoms)
@@ -208,7 +208,7 @@ def _score(book: Dictionary, table: Correlations, work: Work, support: Support) 
     split = 0
     while split < count and best.atoms[split] < book.background:
         split += 1
-    # How a fit divides between background and target is far less steady than the fit itself.
+    # How a fit divides between background and target is far worse conditioned than the fit.
     table.recompute[0] |= split < count
     members = support.members
     background = _distance_to_part(book, table, best, members, intp(0), split, energy)

@@ -4,8 +4,8 @@ With u = (x, z) the weights of the background's and the target's atoms, it minim
 
     Σ u·G·u − 2·u·h  +  lam·TV(x)  +  Σ bound·|z|
 
-by Chambolle and Pock's primal-dual method, taking the quadratic exactly. Arrays are float32,
-laid out (y, plane, x) so that every loop runs along a row.
+by Chambolle and Pock's primal-dual method, with an exact proximal step for the quadratic. Arrays
+are float32, laid out (y, plane, x) so that every loop runs along a row.
 """
 
 from typing import NamedTuple
@@ -15,9 +15,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import kernel, step
 
-WAVEFRONT = (
-    5  # Rounds that follow each other down the rows, one row apart, while those are in cache.
-)
+WAVEFRONT = 5  # Iterations that run together, one row apart, while the rows are in cache.
 ZERO = np.float32(0)
 TWO = np.float32(2)
 
@@ -103,7 +101,7 @@ def _advance_row(
     fresh: Array,
     ahead: Array,
 ) -> None:
-    """One round on one row. `ahead` holds 2·new − old of the row above, and then of this one."""
+    """One iteration on one row. `ahead` holds 2·new − old of the row above, then of this one."""
     atoms, width = problem.dots.shape[1:]
     learned = atoms - problem.bounds.shape[1]
     _right_hand_side(problem, state, damping, y, rhs)
@@ -119,7 +117,7 @@ def _advance_row(
                 own[x] = _clip(own[x] + rate * (TWO * fresh[x] - u[x]), bound[x])
                 u[x] = fresh[x]
             continue
-        rate = damping[k] * np.float32(0.125)  # The differences' squared norm is under 8.
+        rate = damping[k] * np.float32(0.125)  # The gradient operator's squared norm is under 8.
         above = state.duals[y - 1, learned + k]
         limit = problem.down[y - 1]
         for x in range(width):

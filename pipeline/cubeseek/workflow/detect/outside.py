@@ -1,4 +1,4 @@
-"""Checks on a detector from outside, so that a slip in it is an error and not a wrong result."""
+"""Checks on a plug-in detector, so that a bug in it is an error and not a wrong result."""
 
 import pickle
 from collections.abc import Sequence

@@ -13,7 +13,7 @@ ORIGIN = "cubeseek"  # the key in an array's `encoding` that says where it came 
 
 
 class Carried:
-    """Travels in `encoding`, which xarray copies at every step, and so copies as itself."""
+    """Kept in `encoding`, which xarray deep-copies at every step, so its copy is itself."""
 
     def __deepcopy__(self, _: Any) -> Self:
         return self

@@ -1,6 +1,6 @@
 """Checking that maps which have been through xarray are still those of the origin they claim.
 
-A map that dask still knows by its first name is. Any other, such as a slice or a computed copy, is
+A map that still has its original dask name is. Any other, such as a slice or a computed copy, is
 compared with the origin's own scores on a patch of pixels, for every target.
 """
 

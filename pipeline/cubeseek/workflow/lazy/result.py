@@ -51,7 +51,7 @@ def lazy_result(run: Run, tile: int, job_fingerprint: str) -> xr.Dataset:
     """One task reads each tile, and one for each method scores it."""
     cube = run.cube
     # A name that is the same in every process lets `save` resume a slice of these maps too.
-    # It must differ whenever the values do, which only the files of a cube can vouch for.
+    # It must differ whenever the values do, which only a fingerprint of files can ensure.
     token = digest(job_fingerprint, tile)[:32] if cube.source.files else uuid.uuid4().hex
     places = chunk_windows(cube.shape, tile, tile)
     task, feed = cube.as_task(partial(_read_tile, run.halo), run.halo)

@@ -143,7 +143,7 @@ def _records(result: Result, provenance: Provenance | None) -> Records | None:
 
 
 def _fingerprint(given: xr.Dataset, provenance: Provenance | None, *settings: Any) -> str:
-    """Only lazy maps of a known origin can be known again. Any others start afresh."""
+    """Only lazy maps of a known origin can be fingerprinted. Any others aren't resumed."""
     maps = list(given.data_vars.values())
     if not provenance or len(provenance.methods) < len(maps) or not all(m.chunks for m in maps):
         return uuid.uuid4().hex
