@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -126,7 +127,8 @@ def test_a_full_disk_then_freed():
             wait_for_tiles(process, "disk/out.zarr")
             process.suspend()
             free = os.statvfs("disk")
-            Path("disk/ballast").write_bytes(bytes(free.f_bavail * free.f_frsize))
+            with suppress(OSError):  # A write that was under way may have taken some of the room.
+                Path("disk/ballast").write_bytes(bytes(free.f_bavail * free.f_frsize))
             process.resume()
             errors = process.communicate(timeout=120)[1]
         assert process.returncode == 1 and "disk is full" in errors and "Traceback" not in errors

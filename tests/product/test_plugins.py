@@ -148,6 +148,7 @@ class Listy(Flat):
         (Undecorated, "@dataclass"),
         (Listy, "sizes must be an int"),
         (lambda: "mytools.smoothing.Smoth", "can't be imported"),
+        (lambda: "mytools.smoothing:Smooth", "as in mytools.smoothing.Smooth"),
         (lambda: "os.system", "isn't a subclass"),
         (lambda: "cubeseek.Detector", "no `score`"),
     ],
@@ -158,10 +159,14 @@ def test_a_slip_is_refused_with_its_cause(method, cause):
     assert not Path("a.zarr").exists()
 
 
-def test_a_detector_that_writes_to_its_tile_spoils_no_other():
+def test_a_detector_that_writes_to_its_arguments_spoils_no_other():
     @dataclass(frozen=True, kw_only=True)
     class Wiping(cubeseek.Detector):
         wipes: bool = cubeseek.option(False, "whether to")
+
+        def fit(self, scene, targets):
+            targets[0] -= scene.moments.mean
+            return cubeseek.Model()
 
         def score(self, tile, targets, model):
             tile.pixels[...] *= not self.wipes
@@ -170,6 +175,12 @@ def test_a_detector_that_writes_to_its_tile_spoils_no_other():
     result = cubeseek.detect(CUBE, TARGET[0], [Wiping(wipes="yes"), "sam"], output="a.zarr")
     assert (result["wiping"] == 0).all()
     np.testing.assert_array_equal(result["sam"], cubeseek.detect(CUBE, TARGET[0], "sam")["sam"])
+
+
+def test_a_bug_is_traced_to_its_line(command):
+    Path("mytools/smoothing.py").write_text(DETECTOR.replace('own["filter"]', 'own["nope"]'))
+    said = command(DETECT, "-m mytools.smoothing.Smooth -o a.zarr", status=1).err
+    assert re.search(r"KeyError: 'nope'.* detector smooth, at .*smoothing.py:\d+", said)
 
 
 def test_a_reader_by_entry_point(command, monkeypatch):

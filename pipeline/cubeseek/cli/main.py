@@ -57,7 +57,8 @@ def _explained(error: Exception) -> str:
         return "The run was killed, or ran out of memory. Run it again with a lower --memory."
     if isinstance(error, OSError):
         return f"{error}. Mend that, and run the same command to carry on."
-    return f"{type(error).__name__}: {error}. Set CUBESEEK_DEBUG=1 to see where this came from."
+    said = [f"{type(error).__name__}: {error}.", *getattr(error, "__notes__", ())]
+    return " ".join([*said, "Set CUBESEEK_DEBUG=1 to see where this came from."])
 
 
 def main() -> None:

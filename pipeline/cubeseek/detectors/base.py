@@ -75,6 +75,8 @@ class Detector(ABC):
     ----------
     name
         The name of its variable in the result. By default, that of its method.
+    options
+        Those that a subclass declares, by keyword.
 
     Examples
     --------
@@ -99,8 +101,8 @@ class Detector(ABC):
         if is_built_in(cls) and "method" in vars(cls):
             cls.__doc__ = full_docstring(cls)
 
-    def __new__(cls, **options: Any) -> Self:
-        if any(isinstance(getattr(cls, name), Field) for name in dir(cls)):
+    def __new__(cls, *, name: str | None = None, **options: Any) -> Self:
+        if any(isinstance(getattr(cls, each), Field) for each in dir(cls)):
             raise InputError(
                 f"{cls.__name__} has options. Put @dataclass(frozen=True, kw_only=True) above it."
             )

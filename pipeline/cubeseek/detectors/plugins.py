@@ -50,7 +50,9 @@ def by_import_path(path: str) -> type[Detector]:
 
 def _subclasses(kind: Any) -> Iterator[type[Detector]]:
     for subclass in kind.__subclasses__():
-        yield subclass
+        # Unpickling a class that is known already leaves an empty namesake behind.
+        if any(not name.startswith("_") for name in vars(subclass)):
+            yield subclass
         yield from _subclasses(subclass)
 
 

@@ -81,6 +81,10 @@ def detector_class(method: str) -> type[Detector]:
 
 def parse_method(text: str) -> Detector:
     method, _, rest = (part.strip() for part in text.partition(":"))
+    if "." in method and rest.partition(":")[0].isidentifier():
+        raise InputError(
+            f"{text}: put a dot before the class, as in {method.removesuffix('.py')}.{rest}."
+        )
     kind = detector_class(method)
     known = [spec.name for spec in fields(kind)]
     options = {}

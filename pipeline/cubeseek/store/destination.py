@@ -80,7 +80,9 @@ class Destination:
             if place != self.store and os.path.isdir(place):
                 raise _refusal(place, "is a folder. Give a file name.")
             if not overwrite:
-                raise _refusal(place, "already exists. Give --overwrite to replace it.")
+                in_folder = place == self.store and self.files
+                name = os.path.dirname(place) if in_folder else place
+                raise _refusal(name, "already exists. Give --overwrite to replace it.")
             if attributes and (other := attributes.get("cubeseek_kind")) != self.kind:
                 cause = f"is a {other} store, which a {self.kind} never replaces. Choose another."
                 raise _refusal(place, cause)

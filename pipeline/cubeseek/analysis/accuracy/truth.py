@@ -43,6 +43,8 @@ def _pairing(location: str, names: Sequence[str], targets: Sequence[str]) -> dic
             tell(f"The truth has no layer for {', '.join(unpaired[:8])}.")
         return dict(named)
     if len(names) == 1:
+        if len(targets) > 1:
+            tell("The truth's one layer counts for every target. Give --target to pick one.")
         return dict.fromkeys(targets)
     if len(names) == len(targets):
         tell("The truth's layers are paired with the targets in order.")

@@ -1,7 +1,9 @@
 """Checks on a plug-in detector, so that a bug in it is an error and not a wrong result."""
 
 import pickle
-from collections.abc import Sequence
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 
@@ -12,8 +14,22 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.detectors.base import Detector, Model
 from cubeseek.engine.cluster import ask_workers
+from cubeseek.engine.progress import warn
+from cubeseek.engine.scene import Scene
 from cubeseek.engine.scheduling import current_client
 from cubeseek.engine.tile import Tile
+
+
+@contextmanager
+def _blamed_on(detector: Detector) -> Iterator[None]:
+    """The command prints no traceback, so an error says where in the user's code it arose."""
+    try:
+        yield
+    except Exception as error:
+        own = traceback.extract_tb(error.__traceback__)[2:3]
+        where = "".join(f", at {frame.filename}:{frame.lineno}" for frame in own)
+        error.add_note(f"It was raised in the detector {detector.label}{where}.")
+        raise
 
 
 def check_halo(detector: Detector) -> None:
@@ -62,10 +78,24 @@ def checked_model(detector: Detector, model: object, targets: int) -> Model:
 def checked_scores(detector: Detector, tile: Tile, targets: Sequence[Array], model: Model) -> Array:
     """It gets copies, since other methods score the same tile."""
     own = replace(tile, pixels=tile.pixels.copy(), valid=tile.valid.copy())
-    scores = np.asarray(detector.score(own, [atoms.copy() for atoms in targets], model))
+    with _blamed_on(detector):
+        scores = np.asarray(detector.score(own, [atoms.copy() for atoms in targets], model))
     if scores.shape != (wanted := (len(targets), *tile.place.shape)):
         raise InputError(
             f"{detector.label}: `score` gave the shape {scores.shape}, not {wanted}. Return "
             "(target, y, x), cut to `tile.core.slices`."
         )
     return scores
+
+
+def checked_fit(detector: Detector, scene: Scene, targets: Sequence[Array]) -> Model:
+    """It gets copies, since other methods are fitted to the same targets."""
+    before = set(vars(detector))
+    with _blamed_on(detector):
+        model = detector.fit(scene, [atoms.copy() for atoms in targets])
+    if kept := sorted(set(vars(detector)) - before):
+        warn(
+            f"{detector.label}: `fit` set self.{kept[0]}, which a stored result won't have. "
+            "Return what it learns in the Model."
+        )
+    return model

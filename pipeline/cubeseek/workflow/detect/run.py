@@ -20,7 +20,7 @@ from cubeseek.spectra.targets import MatchedTarget
 from cubeseek.store.workspace import Workspace
 from cubeseek.workflow.detect.earlier_run import EarlierRun
 from cubeseek.workflow.detect.fill_and_picture import FillAndPicture, fit_fill_and_picture
-from cubeseek.workflow.detect.outside import checked_model, require_on_workers
+from cubeseek.workflow.detect.outside import checked_fit, checked_model, require_on_workers
 from cubeseek.workflow.detect.records import Records
 from cubeseek.workflow.detect.scorer import Group, Scorer, groups_of
 from cubeseek.workflow.detect.stored_models import GroupModel, kept_model
@@ -83,11 +83,14 @@ def _model(
 ) -> Model:
     scene = scene.with_scratch(scratch)
     with one_blas_thread():
-        if asked.earlier is None:
+        built_in = is_built_in(type(detector))
+        if asked.earlier is not None:
+            model = asked.earlier.model(detector, group)
+        elif built_in:
             model = detector.fit(scene, group.atoms)
         else:
-            model = asked.earlier.model(detector, group)
-        if not is_built_in(type(detector)):
+            model = checked_fit(detector, scene, group.atoms)
+        if not built_in:
             model = checked_model(detector, model, len(group.atoms))
         return detector.solve(scene, group.atoms, model)
 

@@ -52,7 +52,10 @@ def as_score_maps(given: Any) -> xr.Dataset:
     for name, variable in given.data_vars.items():
         check_name("The result", str(name))
         if set(variable.dims) != {"target", "y", "x"} or not variable.size:
-            raise InputError(f"'{name}' doesn't fit a result, which holds maps of (target, y, x).")
+            raise InputError(
+                f"'{name}' doesn't fit a result, which holds maps of (target, y, x). "
+                "For one material of some findings, give the findings, and its name as the target."
+            )
     if len(set(given["target"].values)) < given.sizes["target"]:
         raise InputError("Two targets have one name. Rename one.")
     return given.transpose("target", "y", "x", ...)
