@@ -5,15 +5,14 @@ sums but keep their NaN tests. They allocate nothing: buffers come from NumPy, w
 inner loops all reference counting.
 """
 
-import hashlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
 import numpy as np
+
+from cubeseek.kernels.cache import keep_compiled
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,37 +27,35 @@ _SETTINGS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
-    "_nrt": False,
 }
 
 
-@cache
-def _sources_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+def undocumented(**options: bool) -> dict[str, Any]:
+    """Those of `options` that this numba has. Without them, kernels are only slower."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+_UNCOUNTED = undocumented(_nrt=False)
+_UNWRAPPED = undocumented(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, once per install."""
-    # numba's cache misses a change in another file, but is filed under this name.
-    function.__qualname__ += f"_{_sources_digest()}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_SETTINGS)(function))
-    except RuntimeError:  # No writable cache folder: compile in each process instead.
-        return cast(Function, numba.njit(**_SETTINGS)(function))
+    """Compile a function that Python calls, once per install and kind of processor."""
+    dispatcher = numba.njit(**_SETTINGS, **_UNCOUNTED)(function)
+    keep_compiled(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:
     """Compile a step of a kernel, to be inlined where it is called."""
-    options: dict[str, Any] = {
-        "forceinline": True,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-    }
-    return cast(Function, numba.njit(**options, **_SETTINGS)(function))
+    options: dict[str, Any] = {"forceinline": True, **_SETTINGS, **_UNCOUNTED, **_UNWRAPPED}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def subroutine(function: Function) -> Function:
     """Compile a part of a kernel that is too large to be worth inlining."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options, **_SETTINGS)(function))
+    return cast(Function, numba.njit(**_SETTINGS, **_UNCOUNTED, **_UNWRAPPED)(function))

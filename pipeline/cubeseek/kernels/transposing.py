@@ -3,7 +3,8 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, intrinsic, step

@@ -13,22 +13,19 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, types
+from numba import types
+from numba.core import cgutils
 
 from cubeseek.common.arrays import Array
+from cubeseek.kernels.cache import processor_features
 from cubeseek.kernels.jit import intrinsic
 from cubeseek.kernels.simd import aligned, ir_call, ir_prefetch, ir_splat, padded
 
 ROWS = 8
 COLUMNS = 24
 
-
-def _has_avx512() -> bool:
-    chosen = getattr(config, "CPU_FEATURES", None)
-    return "+avx512f" in (codegen.get_host_cpu_features() if chosen is None else chosen)
-
-
-PATCH_ROWS, PATCH_COLUMNS = (8, 24) if _has_avx512() else (4, 12)  # three vectors wide
+# three vectors wide
+PATCH_ROWS, PATCH_COLUMNS = (8, 24) if "+avx512f" in processor_features() else (4, 12)
 SINGLE_COLUMNS = 2 * PATCH_COLUMNS  # of a patch of float32
 
 
