@@ -11,6 +11,7 @@ import dask.config
 from filelock import FileLock, Timeout
 
 from cubeseek.common.errors import InputError
+from cubeseek.common.flock import can_flock
 from cubeseek.common.locations import filesystem, is_url, redact
 
 LEASE_SECONDS = 20
@@ -36,7 +37,10 @@ def _file_lock(location: str, output: str) -> Iterator[None]:
 
 @contextmanager
 def _lease(location: str, output: str) -> Iterator[None]:
-    """A lock for a bucket: an object that its holder keeps rewriting. A still one is free."""
+    """For a bucket, or a disk without locks: a file that its holder keeps rewriting.
+
+    One that is empty, or stays still, is free.
+    """
     system, path = filesystem(location)
     seconds = float(dask.config.get("cubeseek.lease", LEASE_SECONDS))
     holder = uuid.uuid4().hex
@@ -49,19 +53,29 @@ def _lease(location: str, output: str) -> Iterator[None]:
             return None
 
     def renew() -> None:
-        system.pipe_file(path, json.dumps({"holder": holder, "time": time.time()}).encode())
+        record = json.dumps({"holder": holder, "time": time.time()}).encode()
+        if is_url(location):
+            system.pipe_file(path, record)
+            return
+        # In place, so that it is never seen empty, nor made again once the run has removed it.
+        with open(path, "r+b") as file:
+            file.write(record)
+            file.truncate()
 
     def keep_renewing() -> None:
         while not done.wait(seconds / 5):
             with suppress(OSError):
                 renew()
 
-    if (seen := content()) is not None:
+    if seen := content():
         for _ in range(10):  # Watching for change needs no agreement between clocks.
             time.sleep(seconds / 10)
             if content() not in (seen, None):
                 raise _busy(output)
-    renew()
+    try:
+        renew()
+    except FileNotFoundError as error:  # Its holder has just ended, and cleared its workspace.
+        raise _busy(output) from error
     time.sleep(seconds / 100)  # Of two runs that start together, the later write wins.
     if holder.encode() not in (content() or b""):
         raise _busy(output)
@@ -77,4 +91,6 @@ def _lease(location: str, output: str) -> Iterator[None]:
 
 
 def exclusive(location: str, output: str) -> AbstractContextManager[None]:
-    return (_lease if is_url(location) else _file_lock)(location, output)
+    # On a disk without locks, filelock would leave a marker that outlives a killed run.
+    has_locks = not is_url(location) and can_flock(location, create=True)
+    return (_file_lock if has_locks else _lease)(location, output)

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import wraps
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
+from cubeseek.common.flock import can_flock
 from cubeseek.common.geo.grid import Lookup, Swath
 from cubeseek.common.locations import filesystem, is_url
 from cubeseek.common.refusals import reading, refusal
@@ -34,9 +35,11 @@ _LONGEST_LIST = 2**20  # a list of bands is far shorter, whatever a damaged file
 
 @contextmanager
 def path_or_file(location: str) -> Iterator[Any]:
-    """What a library needs to open `location`: a local path, or a remote file."""
+    """What a library needs to open `location`: a local path, or an open file."""
     if not is_url(location):
-        yield location
+        # HDF5 locks a file that it opens by its path, and fails if the disk has no locks.
+        with nullcontext(location) if can_flock(location) else open(location, "rb") as opened:
+            yield opened
         return
     system, path = filesystem(location)
     with system.open(path, "rb", block_size=_REMOTE_BLOCK_BYTES, cache_type="blockcache") as file:
