@@ -19,7 +19,7 @@ class _UnlistableStore(WrapperStore[Any]):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         try:
-            return await self._store.get(key, prototype, byte_range)
+            return await super().get(key, prototype, byte_range)
         except PermissionError:
             if key.endswith(METADATA_FILES):
                 return None

@@ -106,6 +106,12 @@ def _assemble(layout: tuple[Window, list[Window]], chunks: list[Array]) -> Array
     return stored
 
 
+def _is_loaded(array: Any) -> bool:
+    """Two looks at one value of a DataArray share memory, unless each is read from a file."""
+    corner = (slice(1),) * array.ndim
+    return bool(np.shares_memory(array.variable[corner].values, array.variable[corner].values))
+
+
 def array_source(array: Any) -> Source:
     xarray = sys.modules.get("xarray")
     if xarray and isinstance(array, xarray.DataArray):
@@ -116,7 +122,7 @@ def array_source(array: Any) -> Source:
         if "suspect" in array.coords and description.good is not None:
             description = replace(description, good=description.good | array["suspect"].values)
         # A file's lazy array would be loaded whole by asking for its data.
-        in_file = array.chunks is None and not array.variable._in_memory
+        in_file = array.chunks is None and not _is_loaded(array)
         data = array.chunk(dict(zip(array.dims, (128, 128, -1)))).data if in_file else array.data
     else:
         data = array

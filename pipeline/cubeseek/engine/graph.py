@@ -1,5 +1,6 @@
 """Map-reduce over windows as a dask graph: one task each, and a tree reduction."""
 
+import inspect
 import operator
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,6 +22,11 @@ FLAT_FAN_IN = 512
 WINDOWS_PER_THREAD = 16  # the fewest at which windows are batched
 
 Graph = dict[Any, Any]
+
+# dask's mark on its own reading tasks. It is private, and `Task` hands a keyword that it doesn't
+# know on to the task's function.
+_MARK = "_data_producer"
+READS_DATA: dict[str, Any] = {_MARK: True} if _MARK in inspect.signature(Task).parameters else {}
 
 
 class Feed(NamedTuple):
@@ -62,7 +68,7 @@ def window_tasks(
         fed = (feed.task(window),) if feed else ()
         key = (name, *index)
         arguments = (TaskRef(shared), topic, DataNode(None, window), *fed)
-        graph[key] = Task(key, call, *arguments, _data_producer=feed is None)
+        graph[key] = Task(key, call, *arguments, **({} if feed else READS_DATA))
     return graph
 
 
