@@ -1,7 +1,7 @@
 """Zarr arrays and groups in which a missing or damaged chunk is an error, not no data."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +27,7 @@ class _WholeStore(WrapperStore[Any]):
     """Every chunk is written, even an empty one, so one that isn't there has been lost."""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        value = await self._store.get(key, prototype, byte_range)
+        value = await super().get(key, prototype, byte_range)
         if value is None and not key.endswith(METADATA_FILES):
             raise FileNotFoundError(f"chunk {key} is missing")
         return value
@@ -145,6 +145,15 @@ def write_group(location: str, attributes: Mapping[str, Any], zarr_format: int =
     ).attrs.put(dict(attributes))
 
 
+def add_coordinates(location: str, names: Sequence[str]) -> None:
+    """Name them in CF's `coordinates`, on each of a group's own maps and cubes."""
+    group = zarr.open_group(_store(location), mode="r+", use_consolidated=False)
+    for _, array in group.arrays():
+        if array.ndim > 1:
+            listed = str(array.attrs.get("coordinates", "")).split()
+            array.attrs["coordinates"] = " ".join(dict.fromkeys([*listed, *names]))
+
+
 def consolidate(location: str) -> None:
     with ignoring(message="Consolidated metadata"):
         zarr.consolidate_metadata(_store(location))
@@ -175,16 +184,23 @@ def write_bundle(
     compress: bool = True,
 ) -> None:
     """A group of small arrays."""
+    empty = {}
     for name, given in arrays.items():
         values = np.asarray(given)
+        if not values.size:  # GDAL reports an error on any store with an axis of length 0.
+            empty[name] = values.shape
+            values = np.zeros((1,) * values.ndim, values.dtype)
         dims = tuple(f"{name}_{axis}" for axis in range(values.ndim))
         StoredArray(f"{location}/{name}").put(values, dims, None, zarr_format, compress)
-    write_group(location, {**(attributes or {}), "arrays": list(arrays)}, zarr_format)
+    listed = {"arrays": list(arrays), **({"empty": empty} if empty else {})}
+    write_group(location, {**(attributes or {}), **listed}, zarr_format)
 
 
 def read_bundle(location: str) -> tuple[dict[str, Array], dict[str, Any]] | None:
     attributes = group_attributes(location)
     if attributes is None:
         return None
-    names = attributes.pop("arrays")
-    return {name: StoredArray(f"{location}/{name}").read() for name in names}, attributes
+    arrays = {name: StoredArray(f"{location}/{name}").read() for name in attributes.pop("arrays")}
+    for name, shape in attributes.pop("empty", {}).items():
+        arrays[name] = np.empty(shape, arrays[name].dtype)
+    return arrays, attributes

@@ -105,6 +105,9 @@ def _cf_encoding(description: Description, zarr_format: int) -> tuple[dict[str, 
         # xarray expects a float's bytes, in base 64.
         as_text = base64.b64encode(struct.pack("<d", fill_value)).decode()
         attributes["_FillValue"] = as_text if dtype.kind == "f" else fill_value
+    if fill_value is None and zarr_format == 3:
+        # Version 3 must have one, and GDAL takes it for no data. The default, 0, is a measurement.
+        fill_value = np.nan if dtype.kind == "f" else np.iinfo(dtype).min
     return attributes, fill_value
 
 

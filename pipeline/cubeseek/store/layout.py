@@ -3,13 +3,31 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid
 from cubeseek.common.locations import exists, redact
 from cubeseek.common.notes import stored_notes
 from cubeseek.common.version import __version__
-from cubeseek.store.arrays import StoredArray, consolidate, group_attributes, write_group
-from cubeseek.store.georeference import Coordinate, grid_attributes
+from cubeseek.store.arrays import (
+    StoredArray,
+    add_coordinates,
+    consolidate,
+    group_attributes,
+    write_group,
+)
+from cubeseek.store.georeference import (
+    CENTRES,
+    Coordinate,
+    grid_attributes,
+    grid_from,
+    pixel_centres,
+)
+from cubeseek.store.pairs import StoredPair
+from cubeseek.store.swath import swath_coordinates
+
+_CENTRES_GROUP = "_centres"  # No method's name can begin so.
 
 FORMATS = {
     "cube": 1,
@@ -65,6 +83,20 @@ def write_coordinates(group: str, coordinates: Mapping[str, Coordinate], zarr_fo
         StoredArray(f"{group}/{name}").put(values, dims, attributes, zarr_format)
 
 
+def _place_each_pixel(location: str, attributes: Mapping[str, Any], zarr_format: int) -> None:
+    """CF places a swath or a rotated grid by coordinates of each pixel, which its maps name."""
+    names = swath_coordinates(location)
+    grid = grid_from(attributes)
+    if grid.rotated and grid.crs:
+        read, about = pixel_centres(grid)
+        centres = StoredPair(f"{location}/{_CENTRES_GROUP}", CENTRES)
+        centres.write(tuple(attributes["spatial:shape"]), np.float64, read, about, zarr_format)
+        write_group(centres.group, {}, zarr_format)
+        names = [f"/{_CENTRES_GROUP}/{name}" for name in CENTRES]
+    if names:
+        add_coordinates(location, names)
+
+
 def finish_store(
     location: str,
     kind: str,
@@ -80,4 +112,5 @@ def finish_store(
         "cubeseek_version": __version__,
     }
     write_group(location, {**attributes, **identity, "Conventions": "CF-1.10"}, zarr_format)
+    _place_each_pixel(location, attributes, zarr_format)
     consolidate(location)

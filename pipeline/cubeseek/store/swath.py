@@ -1,28 +1,37 @@
 """A swath's longitudes, latitudes and lookup table, kept in a store a strip at a time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from cubeseek.common.arrays import Array
-from cubeseek.common.geo.grid import Lookup, ReadPair, Swath
-from cubeseek.common.windows import Window
-from cubeseek.store.arrays import StoredArray, group_attributes, write_group
+from cubeseek.common.geo.grid import Lookup, Swath
+from cubeseek.store.arrays import group_attributes, write_group
 from cubeseek.store.georeference import grid_attributes, grid_from
+from cubeseek.store.pairs import StoredPair
 
 _DEGREES = ("lon", "lat")
 _LOOKUP = ("lookup_row", "lookup_column")
-_CHUNK_PIXELS = 2**18
+_AXES = (
+    {"standard_name": "longitude", "units": "degrees_east"},
+    {"standard_name": "latitude", "units": "degrees_north"},
+)
+_MAP_DIMS = ("map_y", "map_x")
 
 
 def write_swath(store: str, swath: Swath, zarr_format: int) -> None:
     group = f"{store}/swath"
-    _write_pair(group, _DEGREES, swath.shape, np.float64, swath.read, zarr_format)
-    attributes: dict[str, object] = {"arrays": list(_DEGREES)}
+    degrees = StoredPair(group, _DEGREES)
+    degrees.write(swath.shape, np.float64, swath.read, _AXES, zarr_format, fill_value=np.nan)
     if lookup := swath.lookup:
-        _write_pair(group, _LOOKUP, lookup.shape, np.int32, lookup.read, zarr_format)
-        attributes = {"arrays": [*_DEGREES, *_LOOKUP], **grid_attributes(lookup.grid, lookup.shape)}
-    write_group(group, attributes, zarr_format)
+        # A group's grid would reach all its arrays, and the degrees aren't on it.
+        place = grid_attributes(lookup.grid, lookup.shape, _MAP_DIMS)
+        tables = StoredPair(group, _LOOKUP, _MAP_DIMS)
+        tables.write(lookup.shape, np.int32, lookup.read, (place, place), zarr_format)
+    write_group(group, {"arrays": list(_DEGREES), "has_lookup": bool(lookup)}, zarr_format)
+
+
+def swath_coordinates(store: str) -> list[str]:
+    """The paths by which CF names a stored swath's degrees. Empty for any other scene."""
+    has_swath = group_attributes(f"{store}/swath") is not None
+    return [f"/swath/{name}" for name in _DEGREES] if has_swath else []
 
 
 def read_swath(store: str) -> Swath | None:
@@ -31,39 +40,10 @@ def read_swath(store: str) -> Swath | None:
     if attributes is None:
         return None
     lookup = None
-    if _LOOKUP[0] in attributes["arrays"]:
-        tables = _StoredPair(group, _LOOKUP)
-        lookup = Lookup(grid_from(attributes), tables.shape(), tables)
-    degrees = _StoredPair(group, _DEGREES)
-    return Swath(degrees.shape(), degrees, lookup)
-
-
-@dataclass(frozen=True)
-class _StoredPair:
-    group: str
-    names: tuple[str, str]
-
-    def shape(self) -> tuple[int, int]:
-        return StoredArray(f"{self.group}/{self.names[0]}").open().shape
-
-    def __call__(self, window: Window) -> tuple[Array, Array]:
-        first, second = (StoredArray(f"{self.group}/{name}") for name in self.names)
-        return first.read(window.slices), second.read(window.slices)
-
-
-def _write_pair(
-    group: str,
-    names: tuple[str, str],
-    shape: tuple[int, int],
-    dtype: type,
-    read: ReadPair,
-    zarr_format: int,
-) -> None:
-    strips = list(Window.whole(shape).strips(_CHUNK_PIXELS))
-    arrays = [StoredArray(f"{group}/{name}") for name in names]
-    for name, array in zip(names, arrays):
-        dims = (f"{name}_0", f"{name}_1")
-        array.create(shape, dtype, strips[0].shape, dims=dims, zarr_format=zarr_format)
-    for strip in strips:
-        for array, values in zip(arrays, read(strip)):
-            array.write(strip.slices, values)
+    # Until 0.3, `arrays` listed the tables, and the group had their grid.
+    if attributes.get("has_lookup", _LOOKUP[0] in attributes["arrays"]):
+        tables = StoredPair(group, _LOOKUP)
+        rows = tables.first()
+        lookup = Lookup(grid_from({**attributes, **rows.attrs}), rows.shape, tables)
+    degrees = StoredPair(group, _DEGREES)
+    return Swath(degrees.first().shape, degrees, lookup)

@@ -25,6 +25,10 @@ class Grid:
     def north_up(self) -> bool:
         return self.transform is not None and self.transform.b == self.transform.d == 0
 
+    @property
+    def rotated(self) -> bool:
+        return self.transform is not None and not self.north_up
+
 
 @dataclass(frozen=True, eq=False)
 class Lookup:
