@@ -1,4 +1,4 @@
-"""Checks on the shape and type of stored values, which all formats share."""
+"""Checks on the shape, type and place of stored values, which all formats share."""
 
 import math
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common import limits
+from cubeseek.common.geo.placing import Footprint
+from cubeseek.common.geo.worlds import same_world, world_of
 from cubeseek.common.refusals import refusal
 
 
@@ -43,6 +45,15 @@ def check_dtype(location: str, dtype: np.dtype[Any]) -> None:
     if dtype.kind not in "biuf":
         raise refusal(
             location, f"holds values of type {dtype}, not real numbers. Save it as a plain array."
+        )
+
+
+def check_same_world(location: str, crs: str | None, scene: Footprint) -> None:
+    if crs and scene.crs and not same_world(crs, scene.crs):
+        raise refusal(
+            location,
+            f"is placed on {world_of(crs)}, but the scene is of {world_of(scene.crs)}. "
+            "Give it the scene's coordinate system in your GIS.",
         )
 
 

@@ -28,6 +28,11 @@ class Description:
     grid: Grid = field(default_factory=Grid)
     notes: tuple[str, ...] = ()  # what was inferred or given up, a sentence each
     swath: Swath | None = None  # in place of a grid
+    world: str | None = None  # the degrees of another world than the Earth, if the file names one
+
+    @property
+    def crs(self) -> str | None:
+        return self.swath.crs if self.swath else self.grid.crs
 
 
 def with_notes(description: Description, *notes: str | None) -> Description:

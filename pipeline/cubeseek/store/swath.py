@@ -3,6 +3,7 @@
 import numpy as np
 
 from cubeseek.common.geo.grid import Lookup, Swath
+from cubeseek.common.geo.worlds import WGS84
 from cubeseek.store.arrays import group_attributes, write_group
 from cubeseek.store.georeference import grid_attributes, grid_from
 from cubeseek.store.pairs import StoredPair
@@ -25,7 +26,8 @@ def write_swath(store: str, swath: Swath, zarr_format: int) -> None:
         place = grid_attributes(lookup.grid, lookup.shape, _MAP_DIMS)
         tables = StoredPair(group, _LOOKUP, _MAP_DIMS)
         tables.write(lookup.shape, np.int32, lookup.read, (place, place), zarr_format)
-    write_group(group, {"arrays": list(_DEGREES), "has_lookup": bool(lookup)}, zarr_format)
+    attributes = {"arrays": list(_DEGREES), "has_lookup": bool(lookup), "degrees_crs": swath.crs}
+    write_group(group, attributes, zarr_format)
 
 
 def swath_coordinates(store: str) -> list[str]:
@@ -46,4 +48,4 @@ def read_swath(store: str) -> Swath | None:
         rows = tables.first()
         lookup = Lookup(grid_from({**attributes, **rows.attrs}), rows.shape, tables)
     degrees = StoredPair(group, _DEGREES)
-    return Swath(degrees.first().shape, degrees, lookup)
+    return Swath(degrees.first().shape, degrees, lookup, attributes.get("degrees_crs", WGS84))

@@ -12,6 +12,7 @@ from pyproj.exceptions import ProjError
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid, Swath, wrapped
 from cubeseek.common.geo.placing import WGS84, apply, reproject
+from cubeseek.common.geo.worlds import off_earth
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.result_store import Result
 
@@ -24,7 +25,7 @@ Move = Callable[[Array, Array], tuple[Array, Array]]
 def to_lonlat(x: Array, y: Array, crs: str | None) -> tuple[Array, Array]:
     """NaN where there is no way from the scene's system to the Earth's."""
     with suppress(ProjError):
-        if crs:
+        if crs and not off_earth(crs):
             return reproject(x, y, crs, WGS84)
     return x * np.nan, y * np.nan
 
@@ -75,12 +76,14 @@ class Placement:
     @property
     def crs(self) -> str | None:
         if self.swath:
-            return WGS84
+            return self.swath.crs
         return self.grid.crs if self.has_map else None
 
     @property
     def on_earth(self) -> bool:
-        return self.crs is not None and CRS(self.crs).geodetic_crs is not None
+        if self.crs is None or off_earth(self.crs):
+            return False
+        return CRS(self.crs).geodetic_crs is not None
 
     def to_map(self, columns: Array, rows: Array) -> tuple[Array, Array]:
         """Without georeferencing, y falls with the row, as a GIS draws a bare image."""
@@ -96,8 +99,8 @@ class Placement:
     def places(self, rows: Array, columns: Array) -> dict[str, Array]:
         """The table's `x`, `y`, `lon` and `lat`, at pixels whose centres are whole numbers."""
         at = (columns + 0.5, rows + 0.5)
-        lon, lat = self.to_lonlat(*at)
-        x, y = (lon, lat) if self.swath or not self.has_map else self.to_map(*at)
+        x, y = self.to_map(*at) if self.has_map else (rows * np.nan, rows * np.nan)
+        lon, lat = to_lonlat(x, y, self.crs)
         found = {"x": x, "y": y, "lon": lon, "lat": lat}
         return {
             name: np.where(np.isfinite(values), values, np.nan).astype(np.float64).round(DECIMALS)
@@ -108,5 +111,5 @@ class Placement:
         """shapely's points or outlines, in WGS 84 or else in the scene's own system."""
         if self.swath or on_earth:
             bent = shapely.segmentize(shapes, 1 if self.swath else STRAIGHT)
-            return _moved(bent, self.to_lonlat, in_degrees=True)
+            return _moved(bent, self.to_lonlat if on_earth else self.to_map, in_degrees=True)
         return _moved(shapes, self.to_map, in_degrees=False)

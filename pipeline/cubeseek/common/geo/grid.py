@@ -7,6 +7,7 @@ import numpy as np
 from affine import Affine
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.geo.worlds import WGS84
 from cubeseek.common.windows import Window
 
 ReadPair = Callable[[Window], tuple[Array, Array]]
@@ -47,8 +48,9 @@ class Swath:
     """
 
     shape: tuple[int, int]
-    read_degrees: ReadPair  # in WGS 84, as the file has them
+    read_degrees: ReadPair  # as the file has them
     lookup: Lookup | None = None  # where the product comes with one
+    crs: str = WGS84  # of the degrees; any other is another world's
 
     def read(self, window: Window) -> tuple[Array, Array]:
         """Longitudes within ±180 and latitudes, NaN where a pixel has no place."""

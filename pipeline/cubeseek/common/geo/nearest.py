@@ -9,10 +9,10 @@ from affine import Affine
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Lookup, Swath
-from cubeseek.common.geo.projections import WGS84, apply, crs_as_wkt, reproject
+from cubeseek.common.geo.projections import apply, crs_as_wkt, reproject
+from cubeseek.common.geo.worlds import off_earth, radius_of, world_of
 from cubeseek.common.windows import Window
 
-_EARTH_METRES = 6_371_000
 _REACH = 0.6  # of a pixel's diagonal: a little past its corners
 _LONGEST_STEP = 20  # times the usual one; a longer step is a gap in the swath, not a pixel
 _WIDEST_IN_UTM_METRES = 300_000  # from the swath's middle
@@ -67,7 +67,7 @@ class NearestPixel:
         self.radii = np.array(radii)
         self.counts = np.array(counts)
         usual = np.median(sides, axis=0).tolist() if sides else []
-        self.pixel_metres = _EARTH_METRES * min(filter(None, usual), default=0.0)
+        self.pixel_metres = radius_of(swath.crs) * min(filter(None, usual), default=0.0)
         self._searchable = lru_cache(_BLOCKS_KEPT)(partial(_with_tree, swath))
 
     def find(self, lon: Array, lat: Array) -> tuple[Array, Array]:
@@ -107,7 +107,7 @@ def lookup_of(swath: Swath) -> Lookup:
     nearest = NearestPixel(swath)
     if not nearest.pixel_metres > 0:
         raise InputError("Too few of the scene's pixels have a place for it to be put on a map.")
-    crs = _local_crs(nearest)
+    crs = _local_crs(nearest, swath.crs)
     x, y = _extremes(swath, nearest.windows, crs)
     most_cells = _MOST_CELLS_PER_PIXEL * nearest.counts.sum()
     coarsest_needed = np.sqrt(np.ptp(x) * np.ptp(y) / most_cells)
@@ -119,7 +119,7 @@ def lookup_of(swath: Swath) -> Lookup:
 
     def read(window: Window) -> tuple[Array, Array]:
         rows, columns = np.mgrid[window.slices] + 0.5
-        found = nearest.find(*reproject(*apply(transform, columns, rows), crs, WGS84))
+        found = nearest.find(*reproject(*apply(transform, columns, rows), crs, swath.crs))
         return found[0] + 1, found[1] + 1
 
     return Lookup(Grid(transform, crs), shape, read)
@@ -131,21 +131,27 @@ def _extremes(swath: Swath, windows: list[Window], crs: str | None) -> Array:
     for window in windows:
         lon, lat = swath.read(window)
         placed = np.isfinite(lon)
-        points = np.array(reproject(lon[placed], lat[placed], WGS84, crs))
+        points = np.array(reproject(lon[placed], lat[placed], swath.crs, crs))
         ends += [points.min(axis=1), points.max(axis=1)]
     return np.transpose(ends)
 
 
-def _local_crs(nearest: NearestPixel) -> str | None:
+def _local_crs(nearest: NearestPixel, degrees: str) -> str | None:
     """The UTM zone of the swath's middle, or an equal-area map about it where UTM won't do."""
     middle = nearest.counts @ nearest.middles
     middle /= np.linalg.norm(middle)
     lon = float(np.degrees(np.arctan2(middle[1], middle[0])))
     lat = float(np.degrees(np.arcsin(middle[2])))
-    radius = (
-        _EARTH_METRES * (np.linalg.norm(nearest.middles - middle, axis=1) + nearest.radii).max()
-    )
-    if radius > _WIDEST_IN_UTM_METRES or abs(lat) > 80:
+    if off_earth(degrees):
+        from pyproj import CRS
+        from pyproj.crs import ProjectedCRS
+        from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
+
+        about = LambertAzimuthalEqualAreaConversion(round(lat, 2), round(lon, 2))
+        name = f"Equal-area map of {world_of(degrees)}"
+        return ProjectedCRS(about, name, geodetic_crs=CRS(degrees)).to_wkt()
+    reach = (np.linalg.norm(nearest.middles - middle, axis=1) + nearest.radii).max()
+    if radius_of(degrees) * reach > _WIDEST_IN_UTM_METRES or abs(lat) > 80:
         return crs_as_wkt(f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84")
     zone = int((lon + 180) // 6) % 60 + 1
     return crs_as_wkt(f"EPSG:{(32600 if lat >= 0 else 32700) + zone}")

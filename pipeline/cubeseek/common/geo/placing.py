@@ -27,7 +27,7 @@ class Footprint:
 
     @property
     def crs(self) -> str | None:
-        return WGS84 if self.swath else self.grid.crs
+        return self.swath.crs if self.swath else self.grid.crs
 
     def centres(self, rows: Array, columns: Array) -> tuple[Array, Array]:
         """The map coordinates of pixels."""

@@ -7,10 +7,10 @@ import numpy as np
 from affine import Affine
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import wrapped
+from cubeseek.common.geo.worlds import WGS84, lonlat_system, off_earth, same_world, world_of
 from cubeseek.common.notes import caution
-
-WGS84 = "EPSG:4326"
 
 _WGS84_SEMI_MAJOR_METRES = 6_378_137
 
@@ -31,10 +31,21 @@ def reproject(x: Array, y: Array, source: str | None, target: str | None) -> tup
     return wrapped(x) if target == WGS84 else x, y
 
 
+def to_degrees(x: Array, y: Array, crs: str | None) -> tuple[Array, Array]:
+    """In the `lonlat_system` of `crs`. Values that are in it already are left as they are."""
+    degrees = lonlat_system(crs)
+    return (x, y) if crs == degrees else reproject(x, y, crs, degrees)
+
+
 @lru_cache(maxsize=16)
 def _transformer(source: str, target: str) -> Any:
     import pyproj
 
+    if not same_world(source, target):
+        raise InputError(
+            f"A place on {world_of(source)} has none on {world_of(target)}. "
+            "Give a coordinate system of the scene's own world."
+        )
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
@@ -57,8 +68,8 @@ def is_local(crs: str | None) -> bool:
 
 def degrees_of(crs: str | None) -> str:
     """The system of the longitudes and latitudes on the datum of `crs`."""
-    if crs is None:
-        return WGS84
+    if crs is None or off_earth(crs):
+        return lonlat_system(crs)
     import pyproj
 
     system = pyproj.CRS(crs)
@@ -84,10 +95,12 @@ def crs_as_wkt(text: str | None) -> str | None:
         return None
 
 
-def datum_warning(crs: str | None) -> str | None:
-    """A note, if a system can't be tied to WGS 84 to better than some hundred metres."""
-    if crs is None:
+def datum_note(crs: str | None) -> str | None:
+    """A note, if a system can't be tied to WGS 84, or to no better than some hundred metres."""
+    if crs in (None, WGS84):
         return None
+    if off_earth(crs):
+        return f"The scene is of {world_of(crs)}. Its hits have `x` and `y` in its own system."
     import pyproj
 
     parsed = pyproj.CRS(crs)

@@ -16,6 +16,7 @@ from cubeseek.common.envi_header import (
     read_header,
 )
 from cubeseek.common.geo.projections import crs_as_wkt, degrees_of
+from cubeseek.common.geo.worlds import named_world
 from cubeseek.common.locations import redact
 from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
@@ -125,8 +126,9 @@ def with_header(description: Description, header: EnviHeader) -> Description:
 
 def _with_place(description: Description, header: EnviHeader) -> Description:
     keys = ("map info", "coordinate system string", "projection info")
-    grid, notes = parse_map_info(*(header.text(key) for key in keys))
-    description = with_notes(replace(description, grid=grid), *notes)
+    world = named_world(header.values)
+    grid, notes = parse_map_info(*(header.text(key) for key in keys), world=world)
+    description = with_notes(replace(description, grid=grid, world=world), *notes)
     if grid.transform is not None or "geo points" not in header:
         return description
     numbers = listed_numbers(header.text("geo points"))
@@ -134,7 +136,7 @@ def _with_place(description: Description, header: EnviHeader) -> Description:
         return with_notes(description, "The `geo points` can't be understood, so are ignored.")
     column, row, lat, lon = numbers.reshape(-1, 4).T
     points = np.column_stack([column - 1, row - 1, lon, lat])
-    degrees = degrees_of(crs_as_wkt(header.text("coordinate system string")))
+    degrees = degrees_of(crs_as_wkt(header.text("coordinate system string")) or world)
     return with_control_points(description, points, crs_as_wkt(degrees))
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from cubeseek.common.geo.projections import datum_warning
+from cubeseek.common.geo.projections import datum_note
 from cubeseek.common.locations import absolute, is_folder
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.text import read_start
@@ -28,7 +28,7 @@ def open_source(location: str, variable: str | None = None) -> Source:
         )
     if source.description.grid.crs is None and source.description.swath is None:
         source = with_geometry_files(source, partial(open_image, wanted=ArrayRequest()))
-    source.description = with_notes(source.description, datum_warning(source.description.grid.crs))
+    source.description = with_notes(source.description, datum_note(source.description.crs))
     return source
 
 

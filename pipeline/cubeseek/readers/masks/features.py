@@ -33,7 +33,7 @@ class Feature:
 class Features:
     location: str
     by_name: dict[str, Feature] = field(default_factory=dict)  # "" for the unnamed
-    crs: str | None = None  # None for the scene's own
+    crs: str | None = None  # None for the scene's own, and `WGS84` for degrees that name no datum
     in_pixels: bool = False  # columns and rows from the scene's outer corner
     notes: list[str] = field(default_factory=list)
     other_files: tuple[str, ...] = ()  # the further parts of a shapefile
@@ -85,7 +85,7 @@ class Features:
         if all((np.abs(points) <= 360).all() for points in arrays):
             self.crs = WGS84
             if kind != "GeoJSON":  # whose standard says so
-                self.notes.append(f"The {kind} has no CRS, so it is taken to be in WGS 84 degrees.")
+                self.notes.append(f"The {kind} has no CRS, so it is taken to be in degrees.")
         else:
             self.notes.append(
                 f"The {kind} has no CRS and isn't in degrees, so it is taken to be in the scene's."

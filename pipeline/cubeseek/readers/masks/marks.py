@@ -10,7 +10,8 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.envi_header import find_header, is_header_name, read_header
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Swath
-from cubeseek.common.geo.placing import WGS84, Footprint
+from cubeseek.common.geo.placing import Footprint
+from cubeseek.common.geo.worlds import lonlat_system
 from cubeseek.common.locations import absolute, is_folder, is_zarr, names_in, redact
 from cubeseek.common.matlab.files import list_variables
 from cubeseek.common.matlab.variable import NUMBERS
@@ -179,7 +180,7 @@ def pixel_at(
     swath: Swath | None = None,
     lonlat: bool = False,
 ) -> tuple[int, int]:
-    """The row and column under a point in the scene's coordinates, or in WGS 84 with `lonlat`."""
+    """The row and column under a point in the scene's coordinates, or in degrees with `lonlat`."""
     scene = Footprint((scene_shape[0], scene_shape[1]), grid, swath)
     point = f"The point {x:.10g}, {y:.10g}"
     if not scene.located or (lonlat and scene.crs is None):
@@ -188,7 +189,7 @@ def pixel_at(
             f"{point} can't be placed, as the scene has no {lacking}. Give a row and column."
         )
     pixels = scene.pixels_under(
-        scene.to_pixels(np.array([[x, y]], float), WGS84 if lonlat else None)
+        scene.to_pixels(np.array([[x, y]], float), lonlat_system(scene.crs) if lonlat else None)
     )
     if not len(pixels):
         first = "longitude" if lonlat or swath else "x"

@@ -11,7 +11,7 @@ from cubeseek.common.geo.grid import wrapped
 from cubeseek.common.geo.placing import Footprint
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.windows import Window
-from cubeseek.readers.checks import sized
+from cubeseek.readers.checks import check_same_world, sized
 from cubeseek.readers.cubes.formats import open_image
 from cubeseek.readers.masks.packed_layer import PackedLayer
 from cubeseek.readers.masks.quality import quality_parts
@@ -136,6 +136,7 @@ def raster_layer(source: Source, parts: list[Part], scene: Footprint) -> Layer:
             )
         _check_same_swath(source, scene)
         return image
+    check_same_world(source.location, grid.crs, scene)
     rows, columns = (
         each.ravel() for each in np.meshgrid(*(_spread(length) for length in scene.shape))
     )

@@ -8,10 +8,11 @@ from affine import Affine
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import wrapped
 from cubeseek.common.geo.placing import WGS84, Footprint, reproject
+from cubeseek.common.geo.worlds import lonlat_system
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.windows import Window
-from cubeseek.readers.checks import sized
+from cubeseek.readers.checks import check_same_world, sized
 from cubeseek.readers.masks.clipping import near_scene
 from cubeseek.readers.masks.features import Features, Polygon
 from cubeseek.readers.masks.packed_layer import PackedLayer
@@ -55,23 +56,26 @@ class VectorLayer(Layer):
 
 def vector_layer(features: Features, names: list[str], scene: Footprint) -> tuple[Layer, int]:
     """The union of the features called `names`, and how many of its shapes touch the scene."""
+    # Bare degrees are those of the scene's own world.
+    crs = lonlat_system(scene.crs) if features.crs == WGS84 else features.crs
     _check_placeable(features, scene)
+    check_same_world(features.location, crs, scene)
     chosen = [features.by_name[name] for name in names]
     points = np.vstack([np.empty((0, 2)), *(part for each in chosen for part in each.points)])
     polygons = [polygon for each in chosen for polygon in each.polygons]
     total = len(points) + len(polygons)
     with reading(features.location, "places on the scene's map"):
         if not features.in_pixels and len(points):
-            points = scene.to_pixels(points, features.crs)
+            points = scene.to_pixels(points, crs)
         pixels = scene.pixels_under(points)
-        pieces = near_scene(polygons, features.crs, scene)
+        pieces = near_scene(polygons, crs, scene)
         touching = len(pixels)
         if scene.swath:
             packed = PackedLayer(scene.shape, features.files)
             packed.mark(pixels)
-            touching += _mark_on_swath(packed, pieces, features.crs, scene)
+            touching += _mark_on_swath(packed, pieces, crs, scene)
         else:
-            placed = [_place_polygons(each, features.crs, scene) for each in pieces]
+            placed = [_place_polygons(each, crs, scene) for each in pieces]
             polygons = [polygon for kept, _ in placed for polygon in kept]
             pixels = np.vstack([pixels, *(specks for _, specks in placed)])
             touching += sum(bool(kept) or len(specks) > 0 for kept, specks in placed)
@@ -141,7 +145,7 @@ def _mark_on_swath(
     swath = scene.swath
     assert swath is not None
     owners = np.array([at for at, pieces in enumerate(shapes) for _ in pieces])
-    polygons = [_in_degrees(piece, crs) for pieces in shapes for piece in pieces]
+    polygons = [_in_degrees(piece, crs, swath.crs) for pieces in shapes for piece in pieces]
     if not polygons:
         return 0
     has_pixels = np.zeros(len(polygons), bool)
@@ -157,14 +161,14 @@ def _mark_on_swath(
 
     layer.fill(inside_any)
     for at in np.flatnonzero(~has_pixels):  # too small to hold a pixel's centre, or off the swath
-        under = scene.pixels_under(scene.to_pixels(_middle(polygons[at])[None], WGS84))
+        under = scene.pixels_under(scene.to_pixels(_middle(polygons[at])[None], swath.crs))
         layer.mark(under)
         has_pixels[at] = len(under) > 0
     return np.unique(owners[has_pixels]).size
 
 
-def _in_degrees(polygon: Polygon, crs: str | None) -> Polygon:
-    rings = [np.column_stack(reproject(ring[:, 0], ring[:, 1], crs, WGS84)) for ring in polygon]
+def _in_degrees(polygon: Polygon, crs: str | None, degrees: str) -> Polygon:
+    rings = [np.column_stack(reproject(ring[:, 0], ring[:, 1], crs, degrees)) for ring in polygon]
     for ring in rings:  # so that none is torn at the antimeridian
         ring[:, 0] = np.unwrap(ring[:, 0], period=360)
         ring[:, 0] += 360 * np.round((rings[0][:, 0].mean() - ring[:, 0].mean()) / 360)

@@ -8,7 +8,8 @@ from affine import Affine
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid, Swath, wrapped
-from cubeseek.common.geo.projections import WGS84, apply, is_geographic, reproject
+from cubeseek.common.geo.projections import apply, is_geographic, to_degrees
+from cubeseek.common.geo.worlds import lonlat_system
 from cubeseek.common.windows import Window
 from cubeseek.readers.source import Description, with_notes
 
@@ -31,7 +32,7 @@ def with_control_points(description: Description, points: Array, crs: str | None
         return with_notes(placed, f"The map grid was fitted to {count}.")
     if crs is None:
         return with_notes(description, f"The {count} have no coordinate system, so are unused.")
-    swath = Swath(description.shape[:2], _Warp(points, crs))
+    swath = Swath(description.shape[:2], _Warp(points, crs), crs=lonlat_system(crs))
     note = f"The pixels are placed by interpolating between {count}."
     return with_notes(replace(description, swath=swath), note)
 
@@ -64,7 +65,7 @@ class _Warp:
 
         controls = [GroundControlPoint(row, column, x, y) for column, row, x, y in self.points]
         with GCPTransformer(controls, tps=len(controls) <= _MOST_FOR_A_SPLINE) as transformer:
-            return reproject(*_centres(transformer, window), self.crs, WGS84)
+            return to_degrees(*_centres(transformer, window), self.crs)
 
 
 @dataclass(frozen=True, eq=False)

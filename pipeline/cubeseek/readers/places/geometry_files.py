@@ -14,7 +14,8 @@ import numpy as np
 from cubeseek.common.envi_header import find_header, is_header_name, read_header
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Lookup, Swath
-from cubeseek.common.geo.projections import WGS84, crs_as_wkt, is_geographic
+from cubeseek.common.geo.projections import crs_as_wkt, is_geographic
+from cubeseek.common.geo.worlds import known_world_of_radius, lonlat_of_radius, lonlat_system
 from cubeseek.common.locations import names_in
 from cubeseek.common.windows import Window
 from cubeseek.readers.places.envi_crs import utm_crs
@@ -24,6 +25,7 @@ from cubeseek.readers.source import Source, with_notes
 
 _POSITIONS = {"igm", "loc"}
 _LOOKUPS = {"glt"}
+_LARGEST_RADIUS_KM = 100_000  # A greater number is in metres.
 # Words of a name that tell a flight line's products apart, where the rest tell which line it is.
 _PRODUCT_WORD = re.compile(
     r"igm|loc|glt|ort|img|dat|raw|bil|bip|bsq|hdr|tiff?|rdn|rad|radiance|rfl|refl|reflectance|corr"
@@ -64,13 +66,13 @@ def with_geometry_files(source: Source, open_image: Callable[[str], Source]) -> 
             and not other_lines
             and (inverted := InvertedLookup(lookup, shape)).spans_the_swath
         ):
-            swath = Swath(shape, inverted, lookup)
+            swath = Swath(shape, inverted, lookup, lonlat_system(lookup.grid.crs))
             used = [table]
             break
         lookup = None
         notes.append(f"{_name(table)} doesn't fit the scene, so it is ignored.")
     for positions in every_positions:
-        crs = _crs_of_positions(positions, lookup)
+        crs = _crs_of_positions(positions, lookup, source.description.world)
         if positions.description.shape[:2] != shape or crs is None:
             fault = "names no coordinate system" if crs is None else "is of another size"
             notes.append(f"{_name(positions)} {fault}, so it is ignored.")
@@ -115,16 +117,35 @@ def _x_and_y(positions: Source) -> tuple[Band, Band]:
     return Band(positions, int(y_first)), Band(positions, int(not y_first))
 
 
-def _crs_of_positions(positions: Source, lookup: Lookup | None) -> str | None:
+def _world_by_radius(positions: Source, line: Window) -> str | None:
+    """Where the Earth's sensors give a height, those at other worlds give a radius."""
+    if positions.description.shape[2] < 3:
+        return None
+    heights = Band(positions, 2).read(line)
+    heights = heights[np.isfinite(heights) & (heights > 0)]
+    if not heights.size:
+        return None
+    usual = float(np.median(heights))
+    name = "".join(positions.band_names[2:3]).lower()
+    if "radius" not in name:
+        return known_world_of_radius(usual)
+    return lonlat_of_radius(usual * 1000 if usual < _LARGEST_RADIUS_KM else usual)
+
+
+def _crs_of_positions(positions: Source, lookup: Lookup | None, world: str | None) -> str | None:
     rows, columns, _ = positions.description.shape
-    x = _x_and_y(positions)[0].read(Window(rows // 2, rows // 2 + 1, 0, columns))
+    line = Window(rows // 2, rows // 2 + 1, 0, columns)
+    x = _x_and_y(positions)[0].read(line)
     location = positions.location
     header = location if is_header_name(location) else find_header(location)
     said = read_header(header).values if header else {}
     crs = crs_as_wkt(said.get("coordinate system string"))
     if not (np.abs(x[x != -9999]) > 360).any():
         crs = crs or positions.description.grid.crs
-        return crs if is_geographic(crs) else WGS84
+        if is_geographic(crs):
+            return crs
+        world = world or positions.description.world or _world_by_radius(positions, line)
+        return world or lonlat_system(crs or (lookup.grid.crs if lookup else None))
     if crs and not is_geographic(crs):
         return crs
     if zone := _UTM_ZONE.search(said.get("description", "")):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Lookup
-from cubeseek.common.geo.projections import WGS84, apply, reproject
+from cubeseek.common.geo.projections import apply, to_degrees
 from cubeseek.common.windows import Window
 
 _BLOCK = 512  # cells a side of the map that are read together
@@ -36,7 +36,7 @@ class InvertedLookup:
         wide = window.grown(_MARGIN, self.shape)
         rows, columns = (each[window.within(wide).slices] for each in self._cells(wide))
         x, y = apply(self.lookup.grid.transform, columns + 0.5, rows + 0.5)
-        return reproject(x, y, self.lookup.grid.crs, WGS84)
+        return to_degrees(x, y, self.lookup.grid.crs)
 
     def _cells(self, window: Window) -> Array:
         """(2, y, x): the map's row and column for each pixel."""

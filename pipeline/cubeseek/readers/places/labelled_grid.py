@@ -12,6 +12,7 @@ from affine import Affine
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid
 from cubeseek.common.geo.projections import WGS84, apply, crs_as_wkt, degrees_of, is_geographic
+from cubeseek.common.geo.worlds import named_world
 from cubeseek.readers.places.zarr_conventions import spatial_transform
 
 IsAxis = Callable[[str, Mapping[Any, Any]], bool]  # given a variable's name and attributes
@@ -51,8 +52,9 @@ def grid_of(array: xr.DataArray) -> tuple[Grid, str | None]:
     if x is not None and y is not None and not rotated and not (_counts(x) and _counts(y)):
         x_attrs = array.coords[x_name].attrs
         if crs is None and is_longitude(x_name, x_attrs):
-            crs = crs_as_wkt(WGS84)
-            note = "Longitudes are taken to be in WGS 84."
+            world = named_world(array.attrs)
+            crs = world or crs_as_wkt(WGS84)
+            note = None if world else "Longitudes are taken to be in WGS 84."
         factor = unit_factor(x_attrs, crs)
         # A transform with the coordinates' own step shows that their unit is mislabelled.
         if factor != 1 and not (stored and np.allclose(np.diff(x[:2]), stored.a)):
@@ -74,7 +76,7 @@ def mapped_grid(mapping: Mapping[Any, Any], array: xr.DataArray) -> Grid:
 
 
 def declared_crs(array: xr.DataArray) -> str | None:
-    return _crs(_grid_mapping(array), array.attrs)
+    return _crs(_grid_mapping(array), array.attrs) or named_world(array.attrs)
 
 
 def grid_mapping_name(array: xr.DataArray) -> str:

@@ -7,15 +7,24 @@ from affine import Affine
 
 from cubeseek.common.geo.grid import Grid
 from cubeseek.common.geo.projections import crs_as_wkt
+from cubeseek.common.geo.worlds import off_earth
 from cubeseek.readers.places.envi_crs import named_crs
 
 _OPTION = re.compile(r"(units|rotation)\b\s*=?\s*(.*)", re.IGNORECASE | re.DOTALL)
+_NO_CRS = "The `map info` names no system of the scene's own world, so the scene has no CRS."
 
 
 def parse_map_info(
-    map_info: str | None, crs_text: str | None = None, projection_info: str | None = None
+    map_info: str | None,
+    crs_text: str | None = None,
+    projection_info: str | None = None,
+    *,
+    world: str | None = None,
 ) -> tuple[Grid, list[str]]:
-    """The grid, and notes on what was given up. `crs_text` wins over the projection's name."""
+    """The grid, and notes on what was given up. `crs_text` wins over the projection's name.
+
+    world: the degrees of another world, if the file says that it shows one.
+    """
     if map_info is None:
         return Grid(), []
     fields = []
@@ -37,6 +46,9 @@ def parse_map_info(
         notes.append("The coordinate system's definition can't be understood, so it is ignored.")
     if crs is None:
         crs, note = named_crs(fields, options.get("units"), projection_info)
+        if world and not off_earth(crs):  # ENVI writes WGS-84 unless it is told otherwise.
+            in_degrees = fields[0].lower().startswith("geographic")
+            crs, note = (world, None) if in_degrees else (None, _NO_CRS)
         notes += [note] if note else []
     return Grid(transform, crs), notes
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid, Lookup, Swath
-from cubeseek.common.geo.projections import WGS84, reproject
+from cubeseek.common.geo.projections import WGS84, to_degrees
+from cubeseek.common.geo.worlds import lonlat_system, same_world
 from cubeseek.common.windows import Window
 from cubeseek.readers.source import Source
 
@@ -40,7 +41,7 @@ class _Degrees:
         x = self.x.read(window)
         y = self.y.read(window)
         x[(x == -9999) | ((x == 0) & (y == 0))] = np.nan  # the usual undeclared marks of no place
-        return (x, y) if self.crs == WGS84 else reproject(x, y, self.crs, WGS84)
+        return to_degrees(x, y, self.crs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,9 @@ class _Pixels:
 
 def swath_of(x: Band, y: Band, lookup: Lookup | None = None, crs: str = WGS84) -> Swath:
     """From the longitude and latitude, or easting and northing, of each pixel's centre."""
-    return Swath(x.shape, _Degrees(x, y, crs), lookup)
+    if lookup and not same_world(lookup.grid.crs, crs):
+        lookup = None
+    return Swath(x.shape, _Degrees(x, y, crs), lookup, lonlat_system(crs))
 
 
 def lookup_table(rows: Band, columns: Band, grid: Grid, shape: tuple[int, int]) -> Lookup | None:

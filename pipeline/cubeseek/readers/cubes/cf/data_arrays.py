@@ -9,7 +9,8 @@ import xarray as xr
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Swath
-from cubeseek.common.geo.projections import WGS84, reproject
+from cubeseek.common.geo.projections import to_degrees
+from cubeseek.common.geo.worlds import lonlat_system
 from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
 from cubeseek.common.windows import Window
@@ -96,7 +97,7 @@ class _Coordinates:
             each[window.slices].values.astype(np.float64) * unit_factor(each.attrs, self.crs)
             for each in (self.x, self.y)
         )
-        return (x, y) if self.crs == WGS84 else reproject(x, y, self.crs, WGS84)
+        return to_degrees(x, y, self.crs)
 
 
 def _with_swath(description: Description, array: xr.DataArray) -> Description:
@@ -112,7 +113,9 @@ def _with_swath(description: Description, array: xr.DataArray) -> Description:
         x = [each for name, each in images.items() if is_x(name, each.attrs)]
         y = [each for name, each in images.items() if is_y(name, each.attrs)]
         if x and y:
-            swath = Swath(description.shape[:2], _Coordinates(x[0], y[0], crs))
+            swath = Swath(
+                description.shape[:2], _Coordinates(x[0], y[0], crs), crs=lonlat_system(crs)
+            )
             return replace(description, grid=Grid(), swath=swath)
     return description
 

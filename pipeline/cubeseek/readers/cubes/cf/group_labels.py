@@ -14,7 +14,7 @@ from cubeseek.readers.places.zarr_conventions import convention_attributes
 
 Groups = Mapping[str, xr.Dataset]  # undecoded, by their paths, which have no outer slashes
 
-_PLACE_ATTRIBUTES = ("crs", "transform", "epsg")
+_PLACE_ATTRIBUTES = ("crs", "transform", "epsg", "target_", "planet", "celestial_body")
 _BAND_ATTRIBUTES = ("wavelength", "fwhm", "good_", "bbl", "bad_band")
 
 

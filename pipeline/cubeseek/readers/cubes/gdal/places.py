@@ -10,6 +10,7 @@ import numpy as np
 from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.geo.projections import WGS84, crs_as_wkt
+from cubeseek.common.geo.worlds import named_world
 from cubeseek.readers.cubes.gdal.arrays import GdalArray, GdalFile
 from cubeseek.readers.cubes.stored import ArraySource, describe_stored
 from cubeseek.readers.places.control_points import with_control_points, with_rpcs
@@ -20,6 +21,7 @@ _ONE_FOR_EACH_PIXEL = {"PIXEL_OFFSET": 0, "LINE_OFFSET": 0, "PIXEL_STEP": 1, "LI
 
 
 def with_gdal_place(description: Description, dataset: Any, location: str) -> Description:
+    description = replace(description, world=description.world or named_world(dataset.tags()))
     if not dataset.transform.is_identity and not dataset.transform.is_degenerate:
         crs = dataset.crs.to_wkt() if dataset.crs else description.grid.crs
         return replace(description, grid=Grid(dataset.transform, crs), swath=None)
@@ -32,7 +34,7 @@ def with_gdal_place(description: Description, dataset: Any, location: str) -> De
     if dataset.rpcs:
         return with_rpcs(description, dataset.rpcs.to_dict())
     if tags := dataset.tags(ns="GEOLOCATION"):
-        if swath := _geolocation(tags, location, description.shape[:2]):
+        if swath := _geolocation(tags, location, description):
             note = "Its geolocation arrays are taken to give the pixels' centres."
             return with_notes(replace(description, swath=swath), note)
         return with_notes(
@@ -43,7 +45,7 @@ def with_gdal_place(description: Description, dataset: Any, location: str) -> De
     return description
 
 
-def _geolocation(tags: Mapping[str, str], location: str, shape: tuple[int, int]) -> Swath | None:
+def _geolocation(tags: Mapping[str, str], location: str, scene: Description) -> Swath | None:
     try:
         if any(float(tags.get(key, usual)) != usual for key, usual in _ONE_FOR_EACH_PIXEL.items()):
             return None
@@ -52,11 +54,11 @@ def _geolocation(tags: Mapping[str, str], location: str, shape: tuple[int, int])
         )
     except (InputError, LookupError, ValueError):
         return None
-    if x is None or y is None or not x.shape == y.shape == shape:
+    if x is None or y is None or not x.shape == y.shape == scene.shape[:2]:
         return None
     if tags.get("SWAP_XY", "").upper() in ("YES", "TRUE", "ON", "1"):
         x, y = y, x
-    return swath_of(x, y, crs=crs_as_wkt(tags.get("SRS")) or WGS84)
+    return swath_of(x, y, crs=crs_as_wkt(tags.get("SRS")) or scene.world or WGS84)
 
 
 def _band(name: str, number: int, beside: str) -> Band | None:
