@@ -11,6 +11,7 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.images import TIFF_SUFFIXES
 from cubeseek.common.locations import filesystem, redact
 from cubeseek.common.text import read_text
 from cubeseek.common.urls import signature_hint
@@ -18,7 +19,7 @@ from cubeseek.common.urls import signature_hint
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 DATA_SUFFIXES = (
     *("", ".img", ".dat", ".raw", ".bil", ".bip", ".bsq", ".hyspex", ".sli", ".lib", ".bin"),
-    *(".envi", ".cube", ".slb", ".tif", ".tiff"),
+    *(".envi", ".cube", ".slb", *TIFF_SUFFIXES),
 )
 
 # A wrong guess at any of these would scramble the values without a sign.
@@ -82,6 +83,9 @@ class EnviHeader:
             return None
         items = self._within_limit(key, text.strip(", \n\t").split(",", limits.HEADER_ITEMS))
         return [" ".join(item.split()) for item in items]
+
+    def class_names(self) -> dict[int, str]:
+        return dict(enumerate(self.names("class names") or ()))
 
     def good_band_flags(self) -> Array | None:
         """0 for each bad band. EMIT's converter writes `good_wavelengths` in place of `bbl`."""
@@ -205,6 +209,21 @@ def find_header(data_location: str) -> str | None:
     return _first_file([stem + suffix for stem in stems for suffix in (".hdr", ".HDR", ".Hdr")])
 
 
+def owner_of_header(location: str) -> str | None:
+    """The data file that the header beside `location` describes, if that is another file."""
+    header = find_header(location)
+    if header is None or location.lower().endswith(DATA_SUFFIXES[1:]):
+        return None
+    data = _data_of(header)
+    return None if data == location else data
+
+
+def _data_of(header: str) -> str | None:
+    stem = header[: -len(".hdr")]
+    suffixes = dict.fromkeys(case for each in DATA_SUFFIXES for case in (each, each.upper()))
+    return _first_file([stem + suffix for suffix in suffixes])
+
+
 def find_pair(location: str) -> tuple[str, str]:
     """The header and the data file, given either."""
     if _first_file([location]) is None:
@@ -217,11 +236,9 @@ def find_pair(location: str) -> tuple[str, str]:
             f"{location}: has no ENVI header beside it. Put {name}.hdr in the same folder."
             + signature_hint(location)
         )
-    stem = location[: -len(".hdr")]
-    suffixes = dict.fromkeys(case for each in DATA_SUFFIXES for case in (each, each.upper()))
-    if data := _first_file([stem + suffix for suffix in suffixes]):
+    if data := _data_of(location):
         return location, data
-    name = posixpath.basename(redact(stem))
+    name = posixpath.basename(redact(location))[: -len(".hdr")]
     raise InputError(
         f"{redact(location)}: is a header with no data file beside it. Put {name} (bare, or "
         "ending in .img, .dat, .raw, .bil, .bip, .bsq or .sli) in the same folder, or name the "

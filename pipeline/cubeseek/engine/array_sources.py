@@ -16,6 +16,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.limits import BANDS
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import Feed
+from cubeseek.readers.cubes.plain_arrays import describe_plain_array
 from cubeseek.readers.source import Description, Source
 
 IN_MEMORY = "the array"  # stands where a file's location would
@@ -125,13 +126,7 @@ def array_source(array: Any) -> Source:
         in_file = array.chunks is None and not _is_loaded(array)
         data = array.chunk(dict(zip(array.dims, (128, 128, -1)))).data if in_file else array.data
     else:
-        data = array
-        if getattr(data, "ndim", 0) != 3 or data.dtype.kind not in "fiu" or not data.size:
-            found = f"shape {data.shape}" if hasattr(data, "shape") else type(data).__name__
-            raise InputError(f"A cube is a path, or an array of numbers (y, x, band); got {found}.")
-        if np.ma.isMaskedArray(data):
-            data = np.ma.filled(data.astype(np.result_type(data.dtype, np.float32)), np.nan)
-        description = Description("array", data.shape, data.dtype.newbyteorder("="))
+        data, description = describe_plain_array(array)
     if description.shape[2] > BANDS:
         raise InputError(f"The cube has {description.shape[2]} bands; the limit is {BANDS}.")
     return (DaskSource if hasattr(data, "dask") else NumpySource)(data, description)

@@ -1,6 +1,7 @@
 """What every reader gives: a cube's description, and its stored values a window at a time."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -47,13 +48,16 @@ class Part:
     band: int
     value: float | None = None  # None for any but 0
     bits: int | None = None  # the only ones that are compared with `value`
+    others: tuple[float, ...] = ()  # further values of the same class
 
     def marks(self, stored: Array) -> Array:
         """Which of a band's stored values belong to this layer."""
         known = ~np.isnan(stored)
         if self.bits is not None:
             stored = np.where(known, stored, 0).astype(np.int64) & self.bits
-        return known & (stored != 0 if self.value is None else stored == self.value)
+        if self.value is None:
+            return known & (stored != 0)
+        return known & np.isin(stored, (self.value, *self.others))
 
 
 class Source(ABC):
@@ -65,7 +69,10 @@ class Source(ABC):
     block: tuple[int, int]  # the rows and columns that are decoded together on disk
     held_bytes: int = 0  # what a process keeps in memory once it has read any window
     band_names: tuple[str, ...] = ()
-    class_names: tuple[str, ...] = ()  # of a classification, by stored value
+    class_names: Mapping[int, str] = {}  # of a classification, by stored value
+    class_notes: tuple[str, ...] = ()  # on how its classes were told apart
+    is_picture: bool = False  # whether its bytes are red, green and blue, or index a `palette`
+    palette: Array | None = None  # (256, 3)
     flags: tuple[Part, ...] = ()  # of a quality layer that says what its values mean
 
     @abstractmethod

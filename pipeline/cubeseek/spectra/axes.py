@@ -3,9 +3,11 @@
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.spectra.scale import full_scale_of, usual_level
 from cubeseek.spectra.units import is_band_numbers, to_nanometres
 
 _FEW_CHANNELS = 16
+_DARKEST = 0.02  # Asphalt reflects twice as much.
 
 
 def like_channel_numbers(values: Array) -> bool:
@@ -18,9 +20,23 @@ def like_channel_numbers(values: Array) -> bool:
     return bool(counting and 0 <= known[0] < 50)
 
 
+def like_counters(values: Array) -> bool:
+    """Whole numbers that mostly stay, or step by one, as a detector's number and its row do."""
+    known = values[np.isfinite(values)]
+    steps = np.abs(np.diff(known))
+    return bool(steps.size and (known == np.round(known)).all() and np.mean(steps <= 1) > 0.8)
+
+
+def _known(values: Array) -> Array:
+    """Without the few channels that were deleted. With many such, it is nothing."""
+    known = values[np.isfinite(values)]
+    return known if known.size >= 0.8 * values.size else known[:0]
+
+
 def like_wavelengths(values: Array) -> bool:
     """Steady steps in one direction, over a range that an instrument has and a spectrum hasn't."""
-    if values.size < 3 or not (np.isfinite(values) & (values > 0)).all():
+    values = _known(values)
+    if values.size < 3 or not (values > 0).all():
         return False
     if like_channel_numbers(values):
         return False
@@ -39,6 +55,7 @@ def like_wavelengths(values: Array) -> bool:
 
 def surely_wavelengths(values: Array) -> bool:
     """The stricter test, for values that stand alone or under some other name."""
+    values = _known(values)
     if values.size < _FEW_CHANNELS or not like_wavelengths(values):
         return False
     nm = to_nanometres(values, None)[0]
@@ -47,7 +64,16 @@ def surely_wavelengths(values: Array) -> bool:
 
 def like_widths(values: Array, wavelength: Array) -> bool:
     """Nearly constant, and about as large as the step between the wavelengths."""
-    if values.size < 3 or not (np.isfinite(values) & (values > 0)).all():
+    values = _known(values)
+    if values.size < 3 or not (values > 0).all():
         return False
     step = np.nanmedian(np.abs(np.diff(wavelength)))
     return bool(0.8 * step <= np.median(values) <= 1.7 * step and values.max() < 2 * values.min())
+
+
+def like_deviations(values: Array, spectrum: Array) -> bool:
+    """Never negative, a small share of `spectrum`, and darker than nearly any surface."""
+    if values.size < _FEW_CHANNELS or (values < 0).any() or not np.isfinite(values).any():
+        return False
+    level = usual_level(spectrum)
+    return bool(usual_level(values) < min(0.1 * level, _DARKEST * full_scale_of(level)))

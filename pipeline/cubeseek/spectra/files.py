@@ -13,12 +13,13 @@ from cubeseek.spectra import limits
 from cubeseek.spectra.formats.asd import read_asd
 from cubeseek.spectra.formats.aster import is_aster, read_aster
 from cubeseek.spectra.formats.delimited import read_rows
-from cubeseek.spectra.formats.enmap_box import read_enmap_box
+from cubeseek.spectra.formats.enmap_box import read_enmap_box, read_enmap_box_geopackage
 from cubeseek.spectra.formats.envi_library import read_envi_library
 from cubeseek.spectra.formats.envi_plot import is_plot_file, plot_series
 from cubeseek.spectra.formats.kinds import Kind, kind_of
 from cubeseek.spectra.formats.matlab import read_matlab
 from cubeseek.spectra.formats.npy import npy_series
+from cubeseek.spectra.formats.relab import is_relab, read_relab
 from cubeseek.spectra.formats.spectra_vista import is_spectra_vista, read_spectra_vista
 from cubeseek.spectra.formats.spectral_evolution import (
     is_spectral_evolution,
@@ -55,6 +56,8 @@ def _read_file(location: str, variable: str | None, splib: SplibReader) -> list[
             spectra = read_asd(location)
         case Kind.ENVI:
             spectra = read_envi_library(location)
+        case Kind.GEOPACKAGE:
+            spectra = read_enmap_box_geopackage(location, variable)
         case Kind.MATLAB:
             spectra = read_matlab(location, variable)
         case Kind.NPY:
@@ -84,6 +87,8 @@ def _read_text_file(location: str, splib: SplibReader) -> list[Spectrum]:
         raise NotSpectra(
             f"{location}: these are ENVI ROIs, not spectra. Give it with a scene, as a .txt."
         )
+    if is_relab(text):
+        return read_relab(text, location)
     if is_aster(text):
         return read_aster(text, location)
     return table_spectra(read_rows(text, location), location)

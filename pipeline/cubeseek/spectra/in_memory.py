@@ -1,7 +1,8 @@
 """Targets in each of the forms that `detect` takes."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.foreign import type_of
 from cubeseek.spectra.library import open_targets
-from cubeseek.spectra.series import is_empty, without_deleted
+from cubeseek.spectra.series import fill_notes, is_empty, without_deleted, without_fill
 from cubeseek.spectra.targets import Spectrum, Target, Targets
 from cubeseek.spectra.units import named_unit, to_nanometres
 
@@ -60,7 +62,11 @@ def _target(name: str, value: Any) -> Target:
     if wavelength is not None and np.isnan(wavelength).any():
         atoms = atoms[:, ~np.isnan(wavelength)]
         wavelength = wavelength[~np.isnan(wavelength)]
-    return Target(name, tuple(Spectrum(name, atom, wavelength, notes=notes) for atom in atoms))
+    spectra = (
+        Spectrum(name, values, wavelength, notes=(*notes, *fill_notes(fills)))
+        for values, fills in map(without_fill, atoms)
+    )
+    return Target(name, tuple(spectra))
 
 
 def _wavelength_name(value: Any) -> Any:
@@ -97,6 +103,10 @@ def _atoms(name: str, value: Any) -> Array:
         raise refusal(f"has shape {tuple(value.shape)}")
     if "band" in getattr(value, "dims", ()):
         value = value.transpose(..., "band")
+    if not isinstance(value, Iterable | Number) and not hasattr(value, "__array__"):
+        raise InputError(
+            f"Target {name!r} is {type_of(value)}, which isn't read. Give its file, or numbers."
+        )
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

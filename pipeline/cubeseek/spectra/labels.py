@@ -27,10 +27,11 @@ _INDEX = re.compile(
 _ANCILLARY = re.compile(
     r"(error ?bars?|uncertainty|st ?d ?dev|stdev|standard deviation)\b"
     r"|(.* )?(stdev|std ?dev|uncertainty|error)$"
-    r"|(std|sd|sigma|err|total|sum|bbl|good|good wavelengths|good bands?|bad bands?( list)?)$"
+    r"|(total|sum|bbl|good|good wavelengths|good bands?|bad bands?( list)?)$"
+    r"|((reflectance|refl|rfl|radiance|mean|r) )?(std|sd|s d|sigma|σ|err|unc|dev|variance)$"
     r"|(lat|latitude|lon|longitude|easting|northing|altitude|elevation|date|time|year)$"
 )
-_SPREAD_SUFFIX = re.compile(r"[_.](std|sd|err)$", re.IGNORECASE)
+_SPREAD_SUFFIX = re.compile(r"[_.](std|sd|err|unc|sigma)$|^\s*(±|\+/?-)\s*$", re.IGNORECASE)
 _UNIT_WORDS = re.compile(r"([nuµμ]m|cm|micron|(nano|micro)met(er|re))s?$")
 _GENERIC = re.compile(
     r"((reflectance|reflectivity|reflect|refl|rfl|ref|r|radiance|value|spectrum|spectra|y|mean"

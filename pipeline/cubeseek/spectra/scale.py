@@ -17,7 +17,7 @@ def with_shared_scale(spectra: Sequence[Spectrum]) -> list[Spectrum]:
 
     Alone, a black target at 1 % looks like a white one as a fraction. Its neighbours settle it.
     """
-    scales = [_scale_of(_level(spectrum.values)) for spectrum in spectra]
+    scales = [full_scale_of(usual_level(spectrum.values)) for spectrum in spectra]
     usual, count = Counter(scales).most_common(1)[0]
     if count < 2 or 3 * count < 2 * len(scales):
         return list(spectra)
@@ -41,12 +41,12 @@ def is_in_scene_units(spectrum: Spectrum, atom: Array, scene: SceneBands, factor
     """
     if not scene.peak > 0:
         return False
-    brightness = _level(atom) / scene.peak
+    brightness = usual_level(atom) / scene.peak
     same_sensor = spectrum.values.size in (scene.good.size, scene.good.sum())
     may_be_pixel = same_sensor and spectrum.quantity != "reflectance"
     alike = _shares_features(atom, scene)
     if factor < 1:
-        file_knows_better = _spectrum_scale(spectrum, atom) != _scale_of(_level(atom))
+        file_knows_better = _spectrum_scale(spectrum, atom) != full_scale_of(usual_level(atom))
         return (may_be_pixel and not file_knows_better and brightness <= 1) or (
             alike and brightness <= 4
         )
@@ -67,7 +67,7 @@ def is_reflectance(spectrum: Spectrum, atom: Array, scene: SceneBands) -> bool:
     depth = _water_vapour_depth(atom, scene)
     if depth is not None and (_water_vapour_depth(scene.mean, scene) or 0) > 0.4:
         return depth < 0.2
-    return _level(atom) <= _BRIGHTEST and _darkness(atom, scene) > 10
+    return usual_level(atom) <= _BRIGHTEST and _darkness(atom, scene) > 10
 
 
 def is_radiance(scene: SceneBands) -> bool:
@@ -79,34 +79,34 @@ def is_radiance(scene: SceneBands) -> bool:
 
 def is_out_of_range(atom: Array, scene: SceneBands) -> bool:
     """Whether no surface in this scene could plausibly have such values."""
-    too_bright = _level(atom) > 4 * scene.peak > 0 and _darkness(atom, scene) < 1 / 8
+    too_bright = usual_level(atom) > 4 * scene.peak > 0 and _darkness(atom, scene) < 1 / 8
     return too_bright or _darkness(atom, scene) > 60
 
 
-def _scale_of(level: float) -> float:
+def full_scale_of(level: float) -> float:
     return next((scale for scale in (1.0, 100.0) if level <= _BRIGHTEST * scale), 10_000.0)
 
 
-def _level(values: Array) -> float:
+def usual_level(values: Array) -> float:
     """How high the values run, leaving out the spikes of a field spectrum's water bands."""
     known = np.sort(values[np.isfinite(values)])
     return float(known[int(0.9 * (known.size - 1))]) if known.size else 0.0
 
 
 def _spectrum_scale(spectrum: Spectrum, atom: Array) -> float:
-    level = _level(atom)
+    level = usual_level(atom)
     said = spectrum.full_scale
     # Believed only while it leaves a reflectance that a material could have.
     if said is not None and 0.002 <= level / said <= 2:
         return said
-    return _scale_of(level)
+    return full_scale_of(level)
 
 
 def _scene_scale(scene: SceneBands) -> float:
-    if scene.declares_scale and _level(scene.mean) <= _BRIGHTEST:
+    if scene.declares_scale and usual_level(scene.mean) <= _BRIGHTEST:
         return 1.0
     # The mean of a scene of dark water says little, and the peak of one with clouds overshoots.
-    return _scale_of(max(_level(scene.mean), scene.peak / 3))
+    return full_scale_of(max(usual_level(scene.mean), scene.peak / 3))
 
 
 def _darkness(atom: Array, scene: SceneBands) -> float:

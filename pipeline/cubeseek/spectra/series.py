@@ -10,6 +10,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.fill_values import undeclared_fills
 from cubeseek.common.phrases import some_of
 from cubeseek.common.urls import redact
 from cubeseek.spectra import axes, limits
@@ -18,6 +19,7 @@ from cubeseek.spectra.targets import Spectrum
 from cubeseek.spectra.units import to_nanometres
 
 _FILL_VALUES = (-999.0, -9999.0, -32767.0, -32768.0, -99999.0)
+_LATEST_WAVELENGTHS = 8  # Without a label, they are sought among so many series.
 
 
 class NotSpectra(InputError):
@@ -52,6 +54,20 @@ def without_deleted(values: Array) -> Array:
         return np.where((np.abs(values) < 1e30) & ~np.isin(values, _FILL_VALUES), values, np.nan)
 
 
+def without_fill(values: Array) -> tuple[Array, list[float]]:
+    """One series with NaN also for the marks that only its other values betray, and those marks."""
+    values = without_deleted(values)
+    fills = undeclared_fills(values[np.isfinite(values)]) if values.size > 2 else []
+    return (np.where(np.isin(values, fills), np.nan, values) if fills else values), fills
+
+
+def fill_notes(fills: Sequence[float]) -> list[str]:
+    return [
+        f"Values of {fill:g} lie far from the rest of their spectrum, so are deleted channels."
+        for fill in dict.fromkeys(fills)
+    ]
+
+
 def roles_of(series: Sequence[Series], has_wavelengths: bool = False) -> list[Role]:
     """The role of each series, by its label where that tells, and otherwise by its values."""
     roles = [role_of(label) for label, _ in series]
@@ -68,17 +84,48 @@ def roles_of(series: Sequence[Series], has_wavelengths: bool = False) -> list[Ro
         doubtful = label.lower() not in ("", "x") or roles.count(Role.SPECTRUM) == 1
         if (axes.surely_wavelengths if doubtful else axes.like_wavelengths)(values):
             roles[first] = Role.WAVELENGTH
+        else:
+            _find_later_wavelengths(series, roles)
     if Role.WAVELENGTH in roles[:-1] and Role.WIDTH not in roles:
         centres = roles.index(Role.WAVELENGTH)
         label, values = series[centres + 1]
         if not label and axes.like_widths(values, series[centres].values):
             roles[centres + 1] = Role.WIDTH
+    if Role.WAVELENGTH in roles:
+        _find_deviations(series, roles)
     return roles
+
+
+def _find_later_wavelengths(series: Sequence[Series], roles: list[Role]) -> None:
+    """An instrument's table may begin with its detectors' numbers and rows."""
+    for at, (label, values) in enumerate(series[:_LATEST_WAVELENGTHS]):
+        # A fraction that rises steadily would pass for micrometres.
+        is_free = roles[at] is Role.SPECTRUM and not label and (values > 1.2).any()
+        if is_free and axes.surely_wavelengths(values):
+            roles[at] = Role.WAVELENGTH
+            for before in range(at):
+                if not series[before].label and axes.like_counters(series[before].values):
+                    roles[before] = Role.INDEX
+            return
+
+
+def _find_deviations(series: Sequence[Series], roles: list[Role]) -> None:
+    """Unlabelled columns in pairs, of which every second is far too small for a spectrum."""
+    spectra = [at for at, role in enumerate(roles) if role is Role.SPECTRUM]
+    pairs = list(zip(spectra[::2], spectra[1::2]))
+    if len(spectra) % 2 == 0 and all(
+        second == first + 1
+        and not series[second].label
+        and axes.like_deviations(series[second].values, series[first].values)
+        for first, second in pairs
+    ):
+        for _, second in pairs:
+            roles[second] = Role.ANCILLARY
 
 
 def channels_of(centres: Series, widths: Array | None, location: str) -> Channels:
     """The axis in nm. The unit is looked for in the label of `centres`."""
-    wavelength, fwhm, note = to_nanometres(centres.values, centres.label, widths)
+    wavelength, fwhm, note = to_nanometres(without_fill(centres.values)[0], centres.label, widths)
     wavelength = np.where(wavelength > 0, wavelength, np.nan)
     known = wavelength[np.isfinite(wavelength)]
     if not known.size or np.unique(known).size < 0.6 * known.size:
@@ -98,7 +145,8 @@ def spectra_of(
     """The spectra among `series`, on `channels` or else on the wavelengths among them."""
     limits.refuse_past(limits.LIBRARY_SPECTRA, len(series), "spectra", location)
     limits.refuse_past(limits.CHANNELS, series[0].values.size, "channels", location)
-    series = [Series(" ".join(label.split()), without_deleted(values)) for label, values in series]
+    cleaned = [without_fill(values) for _, values in series]
+    series = [Series(" ".join(each.label.split()), own[0]) for each, own in zip(series, cleaned)]
     roles = roles_of(series, has_wavelengths=channels is not None)
     # A sensor's calibration file: centre, width, their uncertainties, channel number.
     calibration = roles[:2] == [Role.WAVELENGTH, Role.WIDTH] and roles[-1] is Role.INDEX
@@ -118,7 +166,7 @@ def spectra_of(
             name = _name(label, location, len(spectra), count)
             spectra.append(spectrum_on(current, name, values, quantity or quantity_of(label)))
 
-    notes = []
+    notes = fill_notes([fill for _, fills in cleaned for fill in fills])
     if left_out := [label for (label, _), role in zip(series, roles) if role is Role.ANCILLARY]:
         notes.append(_not_spectra_note(left_out, location))
     if empty := [spectrum.name for spectrum in spectra if is_empty(spectrum.values)]:
@@ -130,9 +178,15 @@ def spectra_of(
 
 def _not_spectra_note(labels: Sequence[str], location: str) -> str:
     name = os.path.basename(redact(location))
+    if not any(labels):
+        return (
+            "An unlabelled column that is too small for a spectrum is taken for the error bars of "
+            "the one before it. If it is a spectrum, put its name above it."
+        )
     if all(re.match(r"error ?bar", label, re.IGNORECASE) for label in labels):
         return f"{name} also holds error bars for its spectra. They aren't used."
-    return f"Left out of {name}, as error bars, flags, totals or metadata: {some_of(labels)}."
+    named = some_of(filter(None, labels))
+    return f"Left out of {name}, as error bars, flags, totals or metadata: {named}."
 
 
 def spectrum_on(channels: Channels, name: str, values: Array, quantity: str | None) -> Spectrum:

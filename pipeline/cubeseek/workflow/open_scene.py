@@ -16,6 +16,7 @@ from cubeseek.engine.array_sources import array_source
 from cubeseek.engine.bad_bands_and_padding import find_bad_bands_and_padding
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.survey import restore_survey
+from cubeseek.readers.cubes.oci_widths import has_oci_bands, with_oci_widths
 from cubeseek.readers.masks.layers import open_layer
 from cubeseek.readers.source import Description, Source
 from cubeseek.spectra.band_list import read_band_list
@@ -119,11 +120,14 @@ def corrected(source: Source, options: ReadOptions, guess: bool = True) -> Cube:
     name = redact(source.location)
     if options.wavelengths is not None:
         description = _with_wavelengths(description, options.wavelengths, name)
+    if has_oci_bands(description):
+        description = with_oci_widths(description)
     if options.nodata is not None:
         description = replace(description, nodata=_nodata(options.nodata))
         guess = False
     good = ~_dropped(description, options, name)
     good &= True if description.good is None else description.good
+    good &= True if description.wavelength is None else description.wavelength != 0
     if not good.any():
         raise InputError(f"{name}: every band is marked bad or dropped. Leave some in.")
     mask = None

@@ -27,10 +27,13 @@ def is_version73(location: str) -> bool:
     return start.startswith((_HDF5_SIGNATURE, b"MATLAB 7.3")) or start.endswith(_HDF5_SIGNATURE)
 
 
-def list_variables(location: str) -> dict[str, Variable]:
-    """Every variable, with a struct's fields in place of the struct. No values are read."""
+def list_variables(location: str, struct_arrays: Collection[str] = ()) -> dict[str, Variable]:
+    """Every variable, with a struct's fields in place of the struct. No values are read.
+
+    struct_arrays: those whose elements' fields to list too, as `lib(1)/name`.
+    """
     variables: dict[str, Variable] = {}
-    for variable, _ in _walk(location, ()):
+    for variable, _ in _walk(location, frozenset(struct_arrays)):
         variables[variable.name] = variable
         if len(variables) > MOST_VARIABLES:
             raise refusal(
@@ -42,7 +45,10 @@ def list_variables(location: str) -> dict[str, Variable]:
 
 
 def load_variables(location: str, names: Collection[str]) -> dict[str, Value]:
-    """Those of `names` that are real numbers or text. The caller checks that they fit in memory."""
+    """Those of `names` that are real numbers or text. The caller checks that they fit in memory.
+
+    A field of a struct array is reached only if that array is among them too.
+    """
     walk = _walk(location, frozenset(names))
     return {variable.name: value for variable, value in walk if value is not None}
 

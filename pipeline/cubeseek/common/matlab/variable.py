@@ -41,12 +41,18 @@ class Variable:
         return 0 if self.dtype is None else self.size * self.dtype.itemsize
 
 
-# Each variable, with its value if that was asked for and is numbers or text.
+# Each variable, with its value if that was asked for and is numbers or text. The fields of
+# a struct array follow it, if it was asked for.
 Walk = Iterator[tuple[Variable, Value | None]]
 
 
 class Walker(Protocol):
     def __call__(self, file: Any, load: Collection[str]) -> Walk: ...
+
+
+def element_names(array: str, count: int) -> Iterator[str]:
+    """Those of a struct array, as MATLAB writes them: `lib(1)`, `lib(2)` and so on."""
+    return (f"{array}({number})" for number in range(1, count + 1))
 
 
 def text_rows(codes: Array) -> list[str]:

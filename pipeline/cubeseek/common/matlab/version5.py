@@ -3,7 +3,7 @@
 import io
 import math
 import struct
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from cubeseek.common.matlab.variable import (
     Variable,
     Walk,
     dense,
+    element_names,
     text_rows,
 )
 
@@ -114,9 +115,11 @@ class _Parser:
         shape = heading.shape
         load = name in self._load
         if heading.array_class == _STRUCT and math.prod(shape) == 1:
-            yield from self._fields(name)
+            yield from self._fields([name])
         elif heading.array_class == _STRUCT:
             yield Variable(name, STRUCTS, shape), None
+            if load:
+                yield from self._fields(element_names(name, math.prod(shape)))
         elif heading.array_class == _CELL:
             yield Variable(name, CELLS, shape), self._cell_texts(shape) if load else None
         elif heading.array_class == _CHAR:
@@ -135,18 +138,20 @@ class _Parser:
                 raise ValueError(f"{name} has more or fewer values than its shape needs")
             yield variable, self._numbers(tag).reshape(shape, order="F") if load else None
 
-    def _fields(self, parent: str) -> Walk:
-        if parent.count("/") >= DEEPEST_STRUCT:
-            raise ValueError("its structs are nested too deeply")
+    def _fields(self, structs: Iterable[str]) -> Walk:
+        """The fields' names come once, and then the values of each struct in turn."""
         (length,) = struct.unpack(self._order + "i", self._short_element())
         names = self._short_element()
-        for start in range(0, len(names), max(length, 1)):
-            field = names[start : start + length].split(b"\0")[0].decode("latin-1")
-            size = self._matrix_size()
-            end = self._stream.position + size
-            if size:
-                yield from self._array(self._heading(), f"{parent}/{field}")
-            self._stream.skip_to(end)
+        for parent in structs if names else ():
+            if parent.count("/") >= DEEPEST_STRUCT:
+                raise ValueError("its structs are nested too deeply")
+            for start in range(0, len(names), max(length, 1)):
+                field = names[start : start + length].split(b"\0")[0].decode("latin-1")
+                size = self._matrix_size()
+                end = self._stream.position + size
+                if size:
+                    yield from self._array(self._heading(), f"{parent}/{field}")
+                self._stream.skip_to(end)
 
     def _cell_texts(self, shape: tuple[int, ...]) -> list[str] | None:
         """None unless every item is a short text."""

@@ -10,11 +10,14 @@ from cubeseek.common.matlab.variable import (
     CELLS,
     DEEPEST_STRUCT,
     LONGEST_NAME,
+    MOST_VARIABLES,
     NUMBERS,
     OBJECT,
+    STRUCTS,
     TEXT,
     Variable,
     Walk,
+    element_names,
     text_rows,
 )
 
@@ -35,14 +38,42 @@ def _members(group: h5py.Group, prefix: str, load: Collection[str]) -> Walk:
         # "#refs#" holds the items of cell arrays, and any other link may lead to another file.
         if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
             continue
-        item = group[key]
-        name = prefix + key
-        if "MATLAB_sparse" in item.attrs:
-            yield Variable(name, OBJECT, ()), None
-        elif isinstance(item, h5py.Group):
-            yield from _members(item, f"{name}/", load)
-        elif isinstance(item, h5py.Dataset) and item.shape and "MATLAB_empty" not in item.attrs:
-            yield from _array(item, name, name in load)
+        yield from _item(group[key], prefix + key, load)
+
+
+def _item(item: Any, name: str, load: Collection[str]) -> Walk:
+    if "MATLAB_sparse" in item.attrs:
+        yield Variable(name, OBJECT, ()), None
+    elif isinstance(item, h5py.Group) and _is_struct_array(item):
+        yield from _elements(item, name, load)
+    elif isinstance(item, h5py.Group):
+        yield from _members(item, f"{name}/", load)
+    elif isinstance(item, h5py.Dataset) and item.shape and "MATLAB_empty" not in item.attrs:
+        yield from _array(item, name, name in load)
+
+
+def _is_struct_array(group: h5py.Group) -> bool:
+    """Each field then lists references, as a cell array does, but has no class."""
+    if not len(group) or _class_of(group) != "struct":
+        return False
+    return all(
+        isinstance(group.get(key, getlink=True), h5py.HardLink)
+        and isinstance(field := group[key], h5py.Dataset)
+        and h5py.check_ref_dtype(field.dtype)
+        and "MATLAB_class" not in field.attrs
+        for key in group
+    )
+
+
+def _elements(group: h5py.Group, name: str, load: Collection[str]) -> Walk:
+    first = next(iter(group.values()))
+    yield Variable(name, STRUCTS, first.shape[::-1]), None
+    if name not in load or first.size > MOST_VARIABLES:
+        return
+    fields = {key: field[()].ravel() for key, field in group.items()}
+    for at, element in enumerate(element_names(name, first.size)):
+        for key, references in fields.items():
+            yield from _item(group.file[references[at]], f"{element}/{key}", load)
 
 
 def _array(dataset: h5py.Dataset, name: str, load: bool) -> Walk:

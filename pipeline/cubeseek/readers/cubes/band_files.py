@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.images import TIFF_SUFFIXES
 from cubeseek.common.locations import names_in
 from cubeseek.common.phrases import some_of
 from cubeseek.common.refusals import refusal
@@ -15,7 +16,7 @@ from cubeseek.readers.cubes.stacked import check_series_length, numbered_series,
 from cubeseek.readers.pick_array import ArrayRequest
 from cubeseek.readers.source import Description, Source, with_notes
 
-_IMAGE_SUFFIXES = (".tif", ".tiff", ".jp2", ".png", ".hdr")
+_IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".jp2", ".png", ".hdr")
 _HYPERION = re.compile(r"EO1H\w{18}_B\*_L1\w+\.TIF", re.IGNORECASE)
 _LAST_HYPERION_VNIR_BAND = 70
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.fill_values import undeclared_fills
 from cubeseek.common.refusals import refusal
 from cubeseek.readers.source import Description, with_notes
 from cubeseek.spectra.units import is_band_numbers, to_nanometres
@@ -45,6 +46,9 @@ def with_wavelengths(
         return description
     bands = description.shape[2]
     centres = np.asarray(wavelength, dtype=np.float64).ravel()
+    # CRISM's headers have 65535 for a band that isn't used, where PRISMA's have 0.
+    if centres.size > 2 and (fills := undeclared_fills(centres[np.isfinite(centres)])):
+        centres = np.where(np.isin(centres, fills), 0, centres)
     if centres.size != bands:
         fault = f"The file lists {centres.size} wavelengths for {bands} bands"
     elif is_band_numbers(centres) or (unit or "").strip().lower() == "index":

@@ -2,7 +2,6 @@
 
 import math
 import posixpath
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +12,18 @@ from cubeseek.common.envi_header import (
     find_header,
     find_pair,
     is_header_name,
+    owner_of_header,
     read_header,
 )
+from cubeseek.common.errors import InputError
+from cubeseek.common.esri_header import esri_values
 from cubeseek.common.geo.projections import crs_as_wkt, degrees_of
 from cubeseek.common.geo.worlds import named_world
+from cubeseek.common.images import TIFF, is_image_format
 from cubeseek.common.locations import redact
 from cubeseek.common.notes import caution
 from cubeseek.common.refusals import refusal
-from cubeseek.common.text import decode_text, read_start
+from cubeseek.common.text import read_start
 from cubeseek.readers.checks import sized, stored_nodata
 from cubeseek.readers.cubes.bands import (
     listed_numbers,
@@ -33,8 +36,9 @@ from cubeseek.readers.cubes.byte_order import looks_swapped
 from cubeseek.readers.cubes.envi_sidecars import with_gdal_sidecars
 from cubeseek.readers.cubes.flagged import ValueOfEachBand, with_flags
 from cubeseek.readers.cubes.formats import open_image
+from cubeseek.readers.cubes.gdal.classes import with_class_files
 from cubeseek.readers.cubes.raw import RawArray, file_size
-from cubeseek.readers.cubes.registry import TIFF
+from cubeseek.readers.cubes.sensors.aviris import with_calibration_files
 from cubeseek.readers.cubes.sensors.dlr import with_product_files
 from cubeseek.readers.cubes.stored import ArraySource, describe_values
 from cubeseek.readers.cubes.unread import is_table_name
@@ -44,24 +48,30 @@ from cubeseek.readers.places.map_info import parse_map_info
 from cubeseek.readers.source import Description, Source, with_notes
 
 _AXES = {"bil": (0, 2, 1), "bip": (0, 1, 2), "bsq": (1, 2, 0)}
-_ESRI_HEADER = re.compile(
-    r"^\s*ncols\s+\d", re.IGNORECASE | re.MULTILINE
-)  # also .hdr; GDAL reads it
 
 
 def open_envi(location: str, wanted: ArrayRequest) -> Source | None:
-    """From the header or the data. None without a header, or if the data is a TIFF."""
+    """From the header or the data. None without a header, or if the data isn't raw values."""
     if is_header_name(location):
         header_location, data = find_pair(location)
-        if read_start(data, 4).startswith(TIFF):
-            return None
     elif not is_table_name(location) and (found := find_header(location)):
         header_location, data = found, location
     else:
         return None
-    if _ESRI_HEADER.search(decode_text(read_start(header_location, 2000))):
+    start = read_start(data, 16)
+    if start.startswith(TIFF):
+        return None
+    if is_image_format(start) or esri_values(header_location):  # GDAL reads both.
         return open_image(data, wanted) if is_header_name(location) else None
-    return with_product_files(_open_raw(location, read_header(header_location), data, wanted), data)
+    try:
+        source = _open_raw(location, read_header(header_location), data, wanted)
+    except InputError:
+        if owner_of_header(data):
+            return None
+        raise
+    if not wanted.cube:
+        return with_class_files(source, data)
+    return with_calibration_files(with_product_files(source, data), data)
 
 
 def _open_raw(location: str, header: EnviHeader, data: str, wanted: ArrayRequest) -> Source:
@@ -80,10 +90,8 @@ def _open_raw(location: str, header: EnviHeader, data: str, wanted: ArrayRequest
         array, note = _other_byte_order(array, header)
         description = with_notes(description, note)
     names = tuple(header.names("band names") or ())
-    classes = tuple(header.names("class names") or ())
-    source = ArraySource(
-        location, (header.location, data), description, array, axes, names, classes
-    )
+    source = ArraySource(location, (header.location, data), description, array, axes, names)
+    source.class_names = header.class_names()
     return with_gdal_sidecars(with_values_ignored_by_band(source, header), header, data)
 
 

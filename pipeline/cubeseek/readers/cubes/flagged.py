@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.geo.grid import Swath
 from cubeseek.common.windows import Window
 from cubeseek.readers.source import Part, Source, with_notes
 
@@ -73,6 +74,9 @@ class FlaggedSource(Source):
         self.band_names = unflagged.band_names
         self.class_names = unflagged.class_names
         self.flags = unflagged.flags
+
+    def swath(self) -> Swath | None:
+        return self.description.swath or self.unflagged.swath()
 
     def read(self, window: Window) -> Array:
         stored = self.unflagged.read(window)

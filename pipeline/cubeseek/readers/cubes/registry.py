@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from importlib import import_module
 
+from cubeseek.common.images import TIFF, TIFF_SUFFIXES
 from cubeseek.readers.pick_array import ArrayRequest
 from cubeseek.readers.source import Source
 
-TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 HDF5 = (b"\x89HDF\r\n\x1a\n",)
 HDF5_SUFFIXES = (".h5", ".hdf5", ".he5", ".nc", ".nc4")
 
@@ -33,7 +33,7 @@ class Reader:
 # Where several are offered one file, they are tried in this order.
 READERS = (
     Reader("envi.open_envi", suffixes=(".hdr",), last_resort=True),
-    Reader("gdal.rasters.open_geotiff", TIFF, (".tif", ".tiff", ".hdr")),
+    Reader("gdal.rasters.open_geotiff", TIFF, (*TIFF_SUFFIXES, ".hdr")),
     Reader("gdal.rasters.open_vrt", (b"<VRTDataset",), (".vrt",)),
     Reader("npy.open_npy", (b"\x93NUMPY",), (".npy",)),
     Reader("matlab.open_matlab", (b"MATLAB",), (".mat",)),

@@ -52,7 +52,6 @@ class ArraySource(Source):
     array: FileArray
     axes: Axes
     band_names: tuple[str, ...] = ()
-    class_names: tuple[str, ...] = ()
     block: tuple[int, int] = field(init=False)
 
     def __post_init__(self) -> None:

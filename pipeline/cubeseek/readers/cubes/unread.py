@@ -3,6 +3,7 @@
 import posixpath
 
 from cubeseek.common.archives import is_archive, placeholder_message
+from cubeseek.common.envi_header import owner_of_header
 from cubeseek.common.errors import InputError
 from cubeseek.common.refusals import refusal
 from cubeseek.common.urls import signature_hint
@@ -49,6 +50,12 @@ def unread_file(location: str, start: bytes) -> InputError:
         )
     if start.startswith(_HDF4):
         return refusal(location, "is HDF4, which isn't read. Convert it with gdal_translate.")
+    if owner := owner_of_header(location):
+        return refusal(
+            location,
+            "is in no format that is read. The ENVI header beside it describes "
+            f"{posixpath.basename(owner)}; name that, if it is the image you meant.",
+        )
     name = posixpath.splitext(posixpath.basename(location))[0]
     return refusal(
         location,

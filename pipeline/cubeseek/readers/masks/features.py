@@ -1,8 +1,10 @@
 """Named points and polygons, as a GIS or a GPS gives them."""
 
+import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 
 import numpy as np
 
@@ -11,14 +13,31 @@ from cubeseek.common.geo.projections import WGS84
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import spelling_key
 
-# In order of preference, and without case, spaces or underscores. ENVI writes CLASS_NAME.
-NAME_KEYS = ("name", "target", "material", "class", "label", "classname", "roiname", "mineral")
-
+# In order of preference, and without case, spaces or underscores. ENVI writes CLASS_NAME, and the
+# Semi-Automatic Classification Plugin C_name and MC_name.
+_NAME_KEYS = (
+    *("name", "target", "material", "class", "label", "classname", "roiname", "mineral"),
+    *("classnames", "classlabel", "category", "mcname", "cname"),
+)
+# Fields that number the classes. GDAL and ArcGIS write the last two when they trace an image.
+_NUMBER_KEYS = (
+    *(f"class{ending}" for ending in ("id", "no", "nr", "num", "number", "code", "value")),
+    *("labelid", "categoryid", "mcid", "cid", "dn", "gridcode"),
+)
+NAME_KEYS = (*_NAME_KEYS, *_NUMBER_KEYS)
+# Fields that differ from shape to shape, whatever their classes.
+_OF_EACH_SHAPE = re.compile(r"fid|objectid|gmlid|shape\w*|area|perimeter|length|ele|time|[xyz]")
 Polygon = list[Array]  # the outline and then any holes, each (n, 2)
 
 
 def _bare(key: str) -> str:
     return "".join(key.lower().replace("_", " ").split())
+
+
+def name_field(titles: Iterable[str]) -> str | None:
+    """The one that is likeliest to name a class, if any is known to."""
+    by_key = {_bare(title): title for title in titles}
+    return next((by_key[key] for key in NAME_KEYS if key in by_key), None)
 
 
 @dataclass(eq=False)
@@ -53,16 +72,31 @@ class Features:
         texts = {_bare(key): _as_text(value) for key, value in attributes.items()}
         if name := next(filter(None, (texts.get(key) for key in NAME_KEYS)), ""):
             return name
+        self.pass_over(attributes)
+        return ""
+
+    def pass_over(self, attributes: Mapping[str, object]) -> None:
+        """Keep enough of an unnamed shape's fields to say later which of them vary."""
         for key, value in attributes.items():
-            if isinstance(value, str) and value.strip():
+            is_whole = isinstance(value, Real) and value % 1 == 0
+            may_name = (is_whole or isinstance(value, str)) and _as_text(value)
+            if may_name and not _OF_EACH_SHAPE.fullmatch(_bare(key)):
                 seen = self.unused_texts.setdefault(key, set())
                 if len(seen) < 2:
-                    seen.add(value)
-        return ""
+                    seen.add(_as_text(value))
 
     @property
     def files(self) -> tuple[str, ...]:
         return (self.location, *self.other_files)
+
+    def note_unused_fields(self, kind: str) -> None:
+        varying = [key for key, texts in self.unused_texts.items() if len(texts) > 1]
+        if varying and list(self.by_name) == [""]:
+            fields = " or ".join(map(repr, varying[:4]))
+            self.notes.append(
+                f"No field of the {kind} is called `name`, so all its shapes count as one. "
+                f"To tell them apart by {fields}, rename that field."
+            )
 
     def finish(self, kind: str) -> None:
         """Refuse a file that marks nothing, and settle a coordinate system that it didn't give."""
@@ -71,12 +105,7 @@ class Features:
             raise refusal(self.location, f"holds no points or polygons. {remedy}.")
         if self.lines:
             self.notes.append(f"Lines cover no area, so {self.lines} in the {kind} were left out.")
-        varying = [key for key, texts in self.unused_texts.items() if len(texts) > 1]
-        if varying and list(self.by_name) == [""]:
-            self.notes.append(
-                f"No field of the {kind} is called `name`, so all its shapes count as one. "
-                f"To tell them apart by {varying[0]!r}, rename that field."
-            )
+        self.note_unused_fields(kind)
         if self.crs is not None:
             return
         shapes = self.by_name.values()

@@ -9,9 +9,11 @@ from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.envi_header import find_header, is_header_name, read_header
 from cubeseek.common.errors import InputError
+from cubeseek.common.esri_header import esri_values
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.geo.placing import Footprint
 from cubeseek.common.geo.worlds import lonlat_system
+from cubeseek.common.images import TIFF_SUFFIXES, is_image_format
 from cubeseek.common.locations import absolute, is_folder, is_zarr, names_in, redact
 from cubeseek.common.matlab.files import list_variables
 from cubeseek.common.matlab.variable import NUMBERS
@@ -34,12 +36,12 @@ from cubeseek.readers.masks.raster_layers import open_raster, parts_of, raster_l
 from cubeseek.readers.masks.vector_layers import VectorLayer, vector_layer
 from cubeseek.readers.pick_array import USUAL_LAYERS
 from cubeseek.readers.source import Layer, Part, Source
-from cubeseek.spectra.formats.enmap_box import has_profiles
+from cubeseek.spectra.formats.enmap_box import has_profiles, is_library_geopackage
 
 _STRIP_PIXELS = 2**22
 _SNIFFED_BYTES = 2**16
 _SNIFFED_JSON_BYTES = 2**20  # a profile's wavelengths come before its values
-_IMAGE_SUFFIXES = (".tif", ".tiff", ".vrt", ".png", ".bmp", ".jp2", ".nc", ".gpkg")
+_IMAGE_SUFFIXES = (*TIFF_SUFFIXES, ".vrt", ".png", ".bmp", ".jp2", ".nc", ".gpkg")
 
 
 def is_marks(location: str, scene_shape: tuple[int, int] | None = None) -> bool:
@@ -53,6 +55,8 @@ def is_marks(location: str, scene_shape: tuple[int, int] | None = None) -> bool:
     if is_folder(location):
         _refuse_gis_folder(location)
         return is_zarr(location)
+    if lowered.endswith(".gpkg") and is_library_geopackage(location):
+        return False
     if lowered.endswith(_IMAGE_SUFFIXES) or is_gis_file(location) or is_unread_rois(location):
         return True
     if lowered.endswith(GEOJSON_SUFFIXES):
@@ -64,9 +68,13 @@ def is_marks(location: str, scene_shape: tuple[int, int] | None = None) -> bool:
         return scene_shape is not None and _holds_only_masks(location, scene_shape)
     if lowered.endswith((".sli", ".lib", ".slb", ".xlsx")):
         return False
+    if is_image_format(read_start(location, 16)):
+        return True
     header_location = location if is_header_name(location) else find_header(location)
     if header_location is None or lowered.endswith((".asd", ".sed", ".sig")):
         return False
+    if esri_values(header_location):
+        return True
     header = read_header(header_location)
     library = "library" in header.text("file type", "").lower() or "spectra names" in header
     return not library and "wavelength" not in header
@@ -153,6 +161,11 @@ def _named_layers(
         values = _class_values(source)
         if len(values) > 1:
             parts = [Part(f"{parts[0].name or stem} {value:g}", 0, value) for value in values]
+    elif source.class_names and source.description.shape[2] == 1:
+        named = {value for part in parts for value in (part.value, *part.others)}
+        unnamed_values = [value for value in _class_values(source) if value not in named]
+        parts += [Part(f"{stem} {value:g}", 0, value) for value in unnamed_values]
+    check_layer_count(location, len(parts))
     for at, part in enumerate(parts):
         unnamed = stem if len(parts) == 1 else f"{stem} {at + 1}"
         yield part.name or unnamed, raster_layer(source, [part], scene)

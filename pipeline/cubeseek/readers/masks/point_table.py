@@ -25,6 +25,7 @@ _HEADINGS = {
     ),
 }
 _UNIT = re.compile(r"[(\[]?(-|m|ft|px|°|(met|deg|pixel)[a-z_]*)[)\]]?", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(```|#(?!N/A|NV|(DIV/0|VALUE|NUM|REF|NULL)!|NAME\?))")  # not an error
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 
 
@@ -60,6 +61,9 @@ def read_point_table(text: str, location: str) -> Features:
             "has no heading that names its coordinates. Begin it with `row,col` (from 0), "
             "`x,y` (in the scene's coordinate system) or `lon,lat`.",
         )
+    features = Features(location, in_pixels=layout.kind == "pixels")
+    features.crs = WGS84 if layout.kind == "degrees" else None
+    titles = _cells(lines[layout.header_line].lstrip("# "), layout.delimiter)
     points: dict[str, list[tuple[float, float]]] = {}
     for number, cells in _records(location, lines, layout):
         if any(cells[layout.width :]):
@@ -73,15 +77,26 @@ def read_point_table(text: str, location: str) -> Features:
             continue
         x, y = (_number(cells[at], layout, location, number) for at in (layout.x, layout.y))
         name = "" if layout.name is None else cells[layout.name]
+        name = re.sub(r"^(\d+)[.,]0+$", r"\1", name)  # a class's number, as a spreadsheet shows it
+        if layout.name is None:
+            features.pass_over(_other_fields(titles, cells, layout))
         if not _is_total(name, (x, y), points):
             points.setdefault(name, []).append((x, y))
     if not points:
         raise refusal(location, "lists no points below its heading. Add a line for each.")
-    features = Features(location, in_pixels=layout.kind == "pixels")
-    features.crs = WGS84 if layout.kind == "degrees" else None
     for name, listed in points.items():
         features.called(name).points.append(np.array(listed) + 0.5 * features.in_pixels)
+    features.note_unused_fields("table")
     return features
+
+
+def _other_fields(titles: list[str], cells: list[str], layout: _Layout) -> dict[str, str]:
+    """Those of a row that could name a class, which a measurement with decimals can't."""
+    return {
+        title: cell
+        for at, (title, cell) in enumerate(zip(titles, cells))
+        if title and at not in (layout.x, layout.y) and not re.fullmatch(r"-?\d*[.,]\d+", cell)
+    }
 
 
 def _is_total(
@@ -98,7 +113,7 @@ def _records(location: str, lines: list[str], layout: _Layout) -> Iterator[tuple
     heading = lines[layout.header_line]
     first = layout.header_line + 1
     body = (
-        "" if line == heading or line.lstrip().startswith(("#", "```")) else line.strip(" ") + "\n"
+        "" if line == heading or _COMMENT.match(line) else line.strip(" ") + "\n"
         for line in lines[first:]
     )
     rows = csv.reader(body, delimiter=layout.delimiter, skipinitialspace=True)

@@ -14,6 +14,7 @@ from cubeseek.common.windows import Window
 from cubeseek.readers.checks import check_same_world, sized
 from cubeseek.readers.cubes.formats import open_image
 from cubeseek.readers.masks.packed_layer import PackedLayer
+from cubeseek.readers.masks.painted import as_classes
 from cubeseek.readers.masks.quality import quality_parts
 from cubeseek.readers.pick_array import USUAL_LAYERS, ArrayRequest, looks_like_mask
 from cubeseek.readers.source import Layer, Part, Source
@@ -26,7 +27,7 @@ _SAME_PLACE_DEGREES = 1e-3
 
 
 def open_raster(location: str, shape: tuple[int, int], variable: str | None) -> Source:
-    source = open_image(location, ArrayRequest(variable, (shape[0], shape[1])))
+    source = as_classes(open_image(location, ArrayRequest(variable, (shape[0], shape[1]))))
     description = source.description
     layers = description.shape[2]
     cube_like = layers > 1 and (description.wavelength is not None or layers > USUAL_LAYERS)
@@ -48,13 +49,21 @@ def parts_of(source: Source) -> list[Part]:
     names = source.band_names if len(source.band_names) == bands else ("",) * bands
     if flags := quality_parts(source):
         return [flag for flag in flags if flag.value != 0 or flag.bits is not None]
-    classes = source.class_names
-    if bands == 1 and len(classes) > 1:
-        return [Part(name, 0, value) for value, name in enumerate(classes) if value]
+    if bands == 1 and (classes := _classes(source)):
+        return classes
     return [
         Part("" if _DEFAULT_BAND_NAME.fullmatch(name) else name, band)
         for band, name in enumerate(names)
     ]
+
+
+def _classes(source: Source) -> list[Part]:
+    """Those with names. An attribute table may give one name to several values."""
+    values: dict[str, list[int]] = {}
+    for value, name in sorted(source.class_names.items()):
+        if value not in (0, source.description.nodata) and name.strip():
+            values.setdefault(" ".join(name.split()), []).append(value)
+    return [Part(name, 0, first, others=tuple(rest)) for name, (first, *rest) in values.items()]
 
 
 @dataclass(eq=False)
@@ -122,7 +131,7 @@ class WarpedLayer(Layer):
 
 def raster_layer(source: Source, parts: list[Part], scene: Footprint) -> Layer:
     """The union of `parts`, on the scene's pixels."""
-    image = RasterLayer(source, parts, source.files)
+    image = RasterLayer(source, parts, source.files, source.class_notes)
     shape = source.description.shape[:2]
     grid = source.description.grid
     if grid.transform is None or not scene.located:
@@ -154,7 +163,7 @@ def raster_layer(source: Source, parts: list[Part], scene: Footprint) -> Layer:
     places = places[np.isfinite(places).all(axis=1)]
     if not places.size or (places.max(axis=0) < 0).any() or (places.min(axis=0) >= shape).any():
         raise refusal(source.location, "doesn't overlap the scene. Give this scene's mask.")
-    notes = ("The mask is on another grid, so it was resampled by nearest neighbour.",)
+    notes = (*image.notes, "The mask is on another grid, so it was resampled by nearest neighbour.")
     warped = WarpedLayer(image, scene, source.files, notes)
     if scene.swath:
         packed = PackedLayer(scene.shape, source.files, notes)

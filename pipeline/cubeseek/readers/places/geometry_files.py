@@ -16,6 +16,7 @@ from cubeseek.common.errors import InputError
 from cubeseek.common.geo.grid import Grid, Lookup, Swath
 from cubeseek.common.geo.projections import crs_as_wkt, is_geographic
 from cubeseek.common.geo.worlds import known_world_of_radius, lonlat_of_radius, lonlat_system
+from cubeseek.common.images import TIFF_SUFFIXES
 from cubeseek.common.locations import names_in
 from cubeseek.common.windows import Window
 from cubeseek.readers.places.envi_crs import utm_crs
@@ -28,7 +29,7 @@ _LOOKUPS = {"glt"}
 _LARGEST_RADIUS_KM = 100_000  # A greater number is in metres.
 # Words of a name that tell a flight line's products apart, where the rest tell which line it is.
 _PRODUCT_WORD = re.compile(
-    r"igm|loc|glt|ort|img|dat|raw|bil|bip|bsq|hdr|tiff?|rdn|rad|radiance|rfl|refl|reflectance|corr"
+    r"igm|loc|glt|ort|img|dat|raw|bil|bip|bsq|hdr|(g|geo)?tiff?|rdn|rad|radiance|rfl|refl|reflectance|corr"
     r"|l[12][abc]?|v\d\w*|sc\d\d|oe|float|f32|data"
 )
 _JPL_NAME = re.compile(r"(AV\d|ang|prm)\d{8}t\d{6}", re.IGNORECASE)
@@ -103,7 +104,7 @@ def _of_same_line(names: list[str], scene: str, kinds: set[str]) -> list[str]:
 
     if (_POSITIONS | _LOOKUPS) & set(_words(scene)):
         return []
-    images = [name for name in names if name.lower().endswith((".hdr", ".tif", ".tiff"))]
+    images = [name for name in names if name.lower().endswith((".hdr", *TIFF_SUFFIXES))]
     return [name for name in images if kinds & set(_words(name)) and line(name) == line(scene)]
 
 

@@ -35,19 +35,19 @@ def read_envi_library(location: str) -> list[Spectrum]:
             f"{header_location}: {len(names)} `spectra names` for {len(values)} spectra. "
             "Correct the list; a name can't hold a comma."
         )
-    channels = header_channels(header, values.shape[1]) or Channels()
+    channels = _header_channels(header, values.shape[1]) or Channels()
     series = [Series(name, row) for name, row in zip(names, values)]
     quantity = quantity_of(header.text("z plot titles", ""))
     spectra = spectra_of(series, location, channels, quantity)
     return [replace(each, full_scale=_full_scale(header)) for each in spectra]
 
 
-def header_channels(header: EnviHeader, count: int | None = None) -> Channels | None:
+def _header_channels(header: EnviHeader, count: int) -> Channels | None:
     centres = header.numbers("wavelength")
     widths = header.numbers("fwhm")
     if centres is None or is_band_numbers(centres):
         return None
-    if count is not None and centres.size != count:
+    if centres.size != count:
         raise header.error(f"lists {centres.size} wavelengths for {count} channels")
     if widths is not None and widths.size != centres.size:
         widths = None

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from cubeseek.common.archives import is_archive, placeholder_message
 from cubeseek.common.envi_header import find_header, is_header_name
 from cubeseek.common.text import decode_text, read_start
+from cubeseek.spectra.formats import geopackage
 from cubeseek.spectra.formats.asd import is_asd
 from cubeseek.spectra.series import NotSpectra
 
@@ -17,7 +18,6 @@ _FOREIGN = {
     b"MM\0*": f"a TIFF image. {_IMAGE}",
     b"%PDF": "a PDF. Give a table or a spectral library",
     b"\x89HDF": f"HDF5 or netCDF, from which no spectra are read. {_EXPORT}",
-    b"SQLite format 3": "a GeoPackage or database. Export its spectra as GeoJSON or CSV",
     b"\x0a\x0a\xfe\xfe": f"a Bruker OPUS file, which isn't read. {_EXPORT}",
     b"Spectral Data File": f"a Thermo OMNIC file, which isn't read. {_EXPORT}",
 }
@@ -29,6 +29,7 @@ _PACKED_JCAMP = re.compile(r"^##XYDATA\s*=\s*\(X\+\+", re.MULTILINE)
 class Kind(Enum):
     ASD = auto()
     ENVI = auto()
+    GEOPACKAGE = auto()
     MATLAB = auto()
     NPY = auto()
     WORKBOOK = auto()
@@ -44,6 +45,10 @@ def kind_of(location: str) -> Kind:
         return Kind.NPY
     if start.startswith(b"MATLAB") or name.endswith(".mat"):
         return Kind.MATLAB
+    if start.startswith(geopackage.SIGNATURE):
+        if not name.endswith(".gpkg"):
+            raise NotSpectra(f"{location}: this is a database. {_EXPORT}.")
+        return Kind.GEOPACKAGE
     if is_asd(start):
         return Kind.ASD
     if start.startswith(b"PK\3\4") and not name.endswith((".zip", ".npz")):

@@ -25,6 +25,8 @@ from cubeseek.readers.cubes.bands import per_band, with_named_wavelengths
 from cubeseek.readers.cubes.envi import with_header, with_values_ignored_by_band
 from cubeseek.readers.cubes.flagged import FlaggedBy, with_flags
 from cubeseek.readers.cubes.gdal.arrays import TIFF_DRIVER, GdalArray, GdalFile
+from cubeseek.readers.cubes.gdal.classes import declared_classes, with_class_files
+from cubeseek.readers.cubes.gdal.labels import label_beside, with_label
 from cubeseek.readers.cubes.gdal.masks import with_mask_bands, with_nodata
 from cubeseek.readers.cubes.gdal.places import with_gdal_place
 from cubeseek.readers.cubes.gdal.tags import with_band_tags
@@ -37,42 +39,63 @@ from cubeseek.readers.source import Description, Part, Source, with_notes
 
 _AXES = (1, 2, 0)
 _TRANSPARENT = Part("transparent", 0, 0)
-_TEXT_DRIVERS = ("XYZ",)  # it takes any three columns of numbers for an image
+# One takes any three columns of numbers for an image, the other any file beside an ENVI header.
+_PASSED_OVER = ("XYZ", "ENVI")
+_DRAWINGS = ("PNG", "GIF", "BMP")
+_COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 
 
 def open_geotiff(location: str, wanted: ArrayRequest) -> Source:
     """From the TIFF, or from an ENVI header that is its sidecar."""
     data = find_pair(location)[1] if is_header_name(location) else location
     file = GdalFile(data, TIFF_DRIVER)
-    source = _open_raster(location, file)
+    source = _open_raster(location, file, wanted)
     if wanted.cube:
         source = _with_further_pages(source, file)
     return with_product_files(source, data)
 
 
 def open_vrt(location: str, wanted: ArrayRequest) -> Source:
-    return _open_raster(location, GdalFile(location, "VRT"))
+    try:
+        return _open_raster(location, GdalFile(location, "VRT"), wanted)
+    except InputError as error:
+        if not isinstance(error.__cause__, RasterioIOError):
+            raise
+        # The fault is seldom in the VRT's own text.
+        cause = " ".join(str(error.__cause__.__cause__ or error.__cause__).split())[:160]
+        raise refusal(
+            location,
+            f"is a VRT that GDAL can't open ({cause}). "
+            "Check that the files it names are there, or build it again.",
+        ) from error
 
 
 def open_other_raster(location: str, wanted: ArrayRequest) -> Source | None:
-    """None if no driver of GDAL's recognises the file."""
+    """None if no driver of GDAL's recognises the file, or a label of it."""
     if is_table_name(location) or has_known_fault(read_start(location, 512)):
         return None
+    opened = location
+    driver = _driver_of(location)
+    if driver is None and (label := label_beside(location)):
+        opened = label
+        driver = _driver_of(label)
+    if driver is None:
+        return None
+    return with_product_files(_open_raster(location, GdalFile(opened, driver), wanted), location)
+
+
+def _driver_of(location: str) -> str | None:
     try:
         with GdalFile(location, None).opened() as dataset:
-            driver = dataset.driver
+            return None if dataset.driver in _PASSED_OVER else str(dataset.driver)
     except InputError as error:
-        if isinstance(error.__cause__, RasterioIOError) and "not recognized" in str(
-            error.__cause__
-        ):
+        cause = error.__cause__
+        if isinstance(cause, RasterioIOError) and "not recognized" in str(cause):
             return None
         raise
-    if driver in _TEXT_DRIVERS:
-        return None
-    return with_product_files(_open_raster(location, GdalFile(location, driver)), location)
 
 
-def _open_raster(location: str, file: GdalFile) -> Source:
+def _open_raster(location: str, file: GdalFile, wanted: ArrayRequest) -> Source:
     with file.opened() as dataset:
         if not dataset.count:
             raise refusal(
@@ -87,7 +110,8 @@ def _open_raster(location: str, file: GdalFile) -> Source:
         source.read(Window(rows - 1, rows, columns - 1, columns))
         if not file.page and file.driver != "EHdr":  # whose .hdr is not ENVI's
             source = _with_sidecar(source, file.location)
-        description = with_gdal_place(source.description, dataset, file.location)
+        description = with_label(source.description, file.location, file.driver)
+        description = with_gdal_place(description, dataset, file.location)
         description = _with_scale(description, dataset, indexes, location)
         description = with_band_tags(description, dataset, indexes)
         source.description = with_named_wavelengths(description, source.band_names)
@@ -96,7 +120,24 @@ def _open_raster(location: str, file: GdalFile) -> Source:
             rule = FlaggedBy(_bands(location, file, dataset, (alpha,)), (_TRANSPARENT,))
             note = f"Band {alpha} is alpha, so is no band. The pixels that it hides are no data."
             source = with_flags(source, [rule], note)
-        return with_mask_bands(source, file, dataset, indexes)
+        source = with_mask_bands(source, file, dataset, indexes)
+        return source if wanted.cube else _with_classes(source, file, dataset)
+
+
+def _with_classes(source: Source, file: GdalFile, dataset: Any) -> Source:
+    bands = source.description.shape[2]
+    kinds = tuple(dataset.colorinterp[:bands])
+    in_bytes = dataset.dtypes[0] == "uint8"
+    source.is_picture = in_bytes and kinds == _COLOURS and not any(source.band_names)
+    if bands > 1:
+        return source
+    # A GIS format's palette only displays its numbers, where a drawing program's is the picture.
+    if in_bytes and kinds == (ColorInterp.palette,) and file.driver in _DRAWINGS:
+        colours = dataset.colormap(1)
+        source.is_picture = True
+        source.palette = np.array([colours.get(at, (0, 0, 0))[:3] for at in range(256)])
+    source.class_names = source.class_names or declared_classes(dataset)
+    return with_class_files(source, file.location)
 
 
 def _bands(location: str, file: GdalFile, dataset: Any, indexes: tuple[int, ...]) -> Source:
@@ -129,7 +170,7 @@ def _with_sidecar(source: Source, data: str) -> Source:
         return source
     source.description = with_header(source.description, header)
     source.files = tuple(dict.fromkeys([*source.files, header.location]))
-    source.class_names = tuple(header.names("class names") or ())
+    source.class_names = header.class_names()
     if not any(source.band_names):
         source.band_names = tuple(header.names("band names") or ())
     return with_values_ignored_by_band(source, header)
@@ -175,7 +216,7 @@ def _with_further_pages(first: Source, file: GdalFile) -> Source:
         return first
     pages = [first]
     for page in range(1, count):
-        source = _open_raster(first.location, replace(file, page=page))
+        source = _open_raster(first.location, replace(file, page=page), ArrayRequest())
         if source.description.shape == first.description.shape:
             pages.append(source)
     if len(pages) == 1:

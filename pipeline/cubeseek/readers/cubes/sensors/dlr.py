@@ -23,9 +23,9 @@ from cubeseek.readers.source import Description, Source, with_notes
 _IMAGE = re.compile(r"(.*)SPECTRAL_IMAGE(_VNIR|_SWIR)?[^/]*", re.IGNORECASE)
 _METADATA = re.compile(r"(.*)METADATA\.XML", re.IGNORECASE)
 _PRODUCT = re.compile(r"ENMAP01-|DESIS-HSI-")
-_METADATA_NAMES = ("METADATA.XML", "METADATA.xml", "metadata.xml")
-_TIFF_ENDINGS = (".TIF", ".tif", ".TIFF", ".tiff", "_COG.TIF", "_COG.tif", "_COG.tiff")
-_IMAGE_ENDINGS = (*_TIFF_ENDINGS, ".BSQ", ".BIL", ".BIP", ".JP2", ".jp2")
+_METADATA_NAMES = ("METADATA.XML", "METADATA.xml")
+_TIFF_ENDINGS = (".TIF", ".TIFF", ".GEOTIFF", "_COG.TIF", "_COG.TIFF", "_COG.tif", "_COG.tiff")
+_IMAGE_ENDINGS = (*_TIFF_ENDINGS, ".BSQ", ".BIL", ".BIP", ".JP2", ".JPEG2000", ".IMG", ".DAT", "")
 # For each sensor: the element of a band, and its centre, width, gain and offset.
 _BAND_ELEMENTS = {
     "EnMAP": ("bandID", "wavelengthCenterOfBand", "FWHMOfBand", "GainOfBand", "OffsetOfBand"),
@@ -97,10 +97,16 @@ def with_product_files(source: Source, image: str) -> Source:
 
 
 def _first_file(stem: str, endings: tuple[str, ...]) -> str | None:
-    for ending in endings:
-        system, path = filesystem(stem + ending)
+    """In any case of letters, or where the folder can't be listed, in the usual ones."""
+    folder, start = posixpath.split(stem)
+    if listed := {name.lower(): name for name in names_in(folder)}:
+        names = [listed.get((start + ending).lower()) for ending in endings]
+    else:
+        names = [start + case for each in endings for case in dict.fromkeys((each, each.lower()))]
+    for name in filter(None, names):
+        system, path = filesystem(f"{folder}/{name}")
         if system.isfile(path):
-            return stem + ending
+            return f"{folder}/{name}"
     return None
 
 

@@ -1,12 +1,11 @@
 """PACE's Ocean Color Instrument.
 
-Level 1B has a cube for each of three focal planes. Level 2 is plain CF, but gives no band widths.
+Level 1B has a cube for each of three focal planes. Levels 2 and 3 are plain CF.
 """
 
 from dataclasses import replace
 
 import h5py
-import numpy as np
 
 from cubeseek.common.notes import caution
 from cubeseek.readers.cubes.bands import with_wavelengths
@@ -19,28 +18,26 @@ from cubeseek.readers.cubes.hdf5 import (
     dataset_swath,
     hdf5_product,
 )
+from cubeseek.readers.cubes.oci_widths import with_oci_widths
 from cubeseek.readers.cubes.stacked import stacked
 from cubeseek.readers.pick_array import ArrayRequest
-from cubeseek.readers.source import Description, Part, Source, with_notes
+from cubeseek.readers.source import Part, Source, with_notes
 
 _FORMAT = "PACE OCI L1B"
 _PLANES = ("blue", "red", "SWIR")
 _QUANTITIES = {"rhot": "reflectance", "Lt": "radiance"}
 _AXES = (1, 2, 0)
 _SATURATED = Part("saturation", 0, bits=1)
-_HYPERSPECTRAL_WIDTH_NM = 5.0
-_FIRST_SWIR_NM = 900
-# The centres and widths of the separate bands beyond, as level 1B's SWIR_bandpass has them.
-_SWIR_WIDTHS_NM = {940: 45, 1038: 80, 1250: 30, 1378: 15, 1619: 75, 2130: 50, 2258: 75}
 
 
 @hdf5_product
 def open_pace(location: str, file: h5py.File, wanted: ArrayRequest) -> Source | None:
     """None if `file` is not laid out as OCI's are."""
-    if "geophysical_data" in file and as_text(file.attrs.get("instrument")) == "OCI":
-        level_2 = open_netcdf4(location, wanted)
-        level_2.description = _with_widths(level_2.description)
-        return level_2
+    is_oci = (as_text(file.attrs.get("instrument")) or "").strip().upper() == "OCI"
+    if is_oci and "observation_data" not in file:
+        source = open_netcdf4(location, wanted)
+        source.description = with_oci_widths(source.description)
+        return source
     held = [
         prefix
         for prefix in _QUANTITIES
@@ -56,7 +53,7 @@ def open_pace(location: str, file: h5py.File, wanted: ArrayRequest) -> Source | 
     lon, lat = (file.get(f"geolocation_data/{name}") for name in ("longitude", "latitude"))
     swath = dataset_swath(location, lon, lat, source.description.shape)
     description = replace(
-        _with_widths(source.description), quantity=_QUANTITIES[held[0]], swath=swath
+        with_oci_widths(source.description), quantity=_QUANTITIES[held[0]], swath=swath
     )
     uncorrected = caution(
         "this is reflectance at the top of the atmosphere. For field or library "
@@ -64,17 +61,6 @@ def open_pace(location: str, file: h5py.File, wanted: ArrayRequest) -> Source | 
     )
     source.description = with_notes(description, uncorrected if held[0] == "rhot" else None)
     return source
-
-
-def _with_widths(description: Description) -> Description:
-    """The SWIR bands lie hundreds of nm apart, so their spacing is no guide to their widths."""
-    centres = description.wavelength
-    if centres is None or description.fwhm is not None:
-        return description
-    nearest = np.abs(centres[:, None] - list(_SWIR_WIDTHS_NM)).argmin(axis=1)
-    swir = np.array(list(_SWIR_WIDTHS_NM.values()))[nearest]
-    fwhm = np.where(centres < _FIRST_SWIR_NM, _HYPERSPECTRAL_WIDTH_NM, swir)
-    return with_notes(replace(description, fwhm=fwhm), "The band widths are OCI's nominal ones.")
 
 
 def _plane(location: str, file: h5py.File, prefix: str, plane: str) -> Source:
