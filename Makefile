@@ -9,7 +9,7 @@ BIOME ?= npx --yes @biomejs/biome@2.3.11
 # Many tests start the command afresh. Bytecode is made as it is needed, and must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-floors lint accuracy papers benchmarks
+.PHONY: demo test test-floors test-newest lint accuracy papers benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/cubeseek demo
@@ -26,6 +26,15 @@ test-floors: | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(FLOORS) --constraint $(FLOORS)/floors.txt \
 		--editable '.[test]'
 	$(FLOORS)/bin/pytest -q $(PYTEST_OPTIONS)
+
+# The tests again, on the newest Python and the newest of every dependency. NEWEST_PYTHON is a
+# version, which uv finds or fetches, or the path of an interpreter.
+NEWEST ?= $(VENV)-newest
+NEWEST_PYTHON ?= 3.14
+test-newest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(NEWEST_PYTHON) $(NEWEST)
+	$(BIN)/uv pip install --quiet --python $(NEWEST) --upgrade --editable '.[test]'
+	$(NEWEST)/bin/pytest -q $(PYTEST_OPTIONS)
 
 lint: $(VENV)/installed-test
 	$(BIN)/ruff check .
