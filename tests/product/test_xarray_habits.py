@@ -69,7 +69,7 @@ def test_export_to_netcdf(command, rotation):
     result = scored(rotation)
     cubeseek.export(result, "scores.nc")
     with xr.open_dataset("scores.nc", decode_coords="all") as stored:
-        xr.testing.assert_equal(stored.load(), result)
+        xr.testing.assert_equal(stored.load().drop_vars(["xc", "yc"], errors="ignore"), result)
         assert (stored.rio.crs, stored.rio.transform()) == (result.rio.crs, result.rio.transform())
         assert json.loads(stored["ace"].options) == result["ace"].options
 

@@ -48,7 +48,8 @@ def _map_fields(grid: Grid) -> dict[str, Any]:
             tail = [crs.utm_zone[:-1], side, "WGS-84", "units=Meters"]
         elif crs.is_geographic:
             name = "Geographic Lat/Lon"
-            tail = ["WGS-84", "units=Degrees"]
+            datum = crs.datum.name if crs.datum else "unknown"
+            tail = ["WGS-84" if "1984" in datum else list_item(datum), "units=Degrees"]
     if not grid.north_up or t.a < 0:
         rotation = math.degrees(math.atan2(t.d, t.a))
         tail.append(f"rotation={rotation!r}")

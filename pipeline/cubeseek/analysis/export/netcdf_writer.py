@@ -8,11 +8,12 @@ import h5netcdf
 import h5py
 import numpy as np
 
+from cubeseek.analysis.export.netcdf_grid import netcdf_coordinates
 from cubeseek.analysis.export.raster import BLOCK, Raster
 from cubeseek.common.full_disk import PatientFile
 from cubeseek.engine.progress import with_progress
-from cubeseek.store.georeference import grid_coordinates
-from cubeseek.store.result_store import own_attributes
+from cubeseek.store.georeference import CENTRES, pixel_centres
+from cubeseek.store.result_store import Result, own_attributes
 
 
 def _flat(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,25 +30,50 @@ def _flat(attributes: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _global_attributes(result: Result) -> dict[str, str]:
+    return {
+        "title": "Detection scores",
+        "history": f"Scored by cubeseek {result.attributes['cubeseek_version']}",
+    }
+
+
+def _write_centres(file: h5netcdf.File, raster: Raster) -> None:
+    """CF knows no rotation, so each pixel has coordinates of its own."""
+    read, attributes = pixel_centres(raster.grid)
+    chunks = tuple(min(BLOCK, length) for length in raster.shape)
+    for name, about in zip(CENTRES, attributes):
+        variable = file.create_variable(
+            name, ("y", "x"), np.float64, chunks=chunks, compression="gzip", shuffle=True
+        )
+        variable.attrs.update({"long_name": f"{name[0]} on the map"} | about)
+    for window in raster.windows():
+        for name, values in zip(CENTRES, read(window)):
+            file[name][window.slices] = values
+
+
 def write_netcdf(raster: Raster, path: str) -> None:
     result = raster.maps[0].result
     targets = list(dict.fromkeys(scores.target for scores in raster.maps))
     indices = {name: index for index, name in enumerate(targets)}
     height, width = raster.shape
-    coordinates = grid_coordinates(raster.grid, raster.shape)
+    coordinates = netcdf_coordinates(raster.grid, raster.shape)
     about = own_attributes(result.attributes)
     links = {}
-    if others := [name for name in coordinates if name not in ("x", "y")]:
+    centres = CENTRES if raster.grid.rotated else ()
+    if others := [name for name in (*coordinates, *centres) if name not in ("x", "y")]:
         links["coordinates"] = " ".join(others)
     if "spatial_ref" in coordinates:
         links["grid_mapping"] = "spatial_ref"
 
     with PatientFile(path, "w+") as disk, h5netcdf.File(disk, "w") as file:
-        file.attrs.update(_flat(about) | {"Conventions": "CF-1.10"})
+        file.attrs.update(_global_attributes(result) | _flat(about) | {"Conventions": "CF-1.10"})
         file.dimensions = {"target": len(targets), "y": height, "x": width}
         file.create_variable("target", ("target",), h5py.string_dtype())[:] = targets
+        file["target"].attrs["long_name"] = "name of the target"
         for name, (dims, values, attributes) in coordinates.items():
             file.create_variable(name, dims, data=values).attrs.update(_flat(attributes))
+        if centres:
+            _write_centres(file, raster)
         for method in dict.fromkeys(scores.method for scores in raster.maps):
             variable = file.create_variable(
                 method,
@@ -59,6 +85,7 @@ def write_netcdf(raster: Raster, path: str) -> None:
                 shuffle=True,
             )
             variable.attrs.update(_flat(result.methods[method]) | links)
+            variable.attrs.update(long_name=f"score by {method}", units="1")
         for window in with_progress("write", raster.windows()):
             for scores in raster.maps:
                 at = (indices[scores.target], *window.slices)
