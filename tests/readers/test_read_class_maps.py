@@ -58,7 +58,9 @@ def with_auxiliary(path, content):
 
 
 def tiff(folder, classes=CLASSES):
-    return files.write_geotiff(folder / "map.tif", classes)
+    return files.write_geotiff(
+        folder / "map.tif", classes, transform=rasterio.Affine(1, 0, 5, 0, -1, 5)
+    )
 
 
 def converted(folder, content, name, driver):
@@ -95,6 +97,7 @@ NAMED = {
     ),
     "a VRT": lambda at: converted(at, CATEGORIES, "copy.vrt", "VRT"),
     "ERDAS": lambda at: converted(at, BY_ROW, "copy.img", "HFA"),
+    "an ASCII grid": lambda at: converted(at, CATEGORIES, "copy.asc", "AAIGrid"),
     "ArcGIS": arcgis,
     "QGIS": qgis,
     "tags": tagged,

@@ -2,6 +2,7 @@
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".geotiff", ".gtiff")
 TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_ASCII_GRID = (b"ncols ", b"ncols\t")  # ESRI's
 _OTHER_SIGNATURES = (
     b"\x89PNG\r\n\x1a\n",
     b"\xff\xd8\xff\xe0",  # JPEG
@@ -15,4 +16,4 @@ _OTHER_SIGNATURES = (
 
 def is_image_format(start: bytes) -> bool:
     """Whether a file that begins so describes itself, and so isn't raw values."""
-    return start.startswith((*TIFF, *_OTHER_SIGNATURES))
+    return start.startswith((*TIFF, *_OTHER_SIGNATURES)) or start.lower().startswith(_ASCII_GRID)
