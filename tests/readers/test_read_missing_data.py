@@ -22,7 +22,7 @@ EACH_BAND = np.broadcast_to(HIDDEN[..., None], COUNTS.shape)
 
 
 def spoilt(value, dtype="i2"):
-    return np.where(EACH_BAND, value, COUNTS).astype(dtype)
+    return np.where(EACH_BAND, np.float64(value), COUNTS).astype(dtype)
 
 
 BRIGHT = spoilt(np.arange(COUNTS.shape[2]) * 100 + 20_000)  # plausible, but for its flag

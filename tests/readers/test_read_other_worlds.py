@@ -71,13 +71,18 @@ def test_a_scene_is_on_its_own_world_and_degrees_mark_its_pixels(tmp_path, write
     assert at == (9, 4)
 
 
-@pytest.mark.parametrize("code", [49910, 49912, 49915], ids=["sphere", "ellipsoid", "about 180"])
-def test_degrees_count_eastwards_on_a_map_of_mars(tmp_path, code):
-    grid = Grid(ON_MARS, pyproj.CRS(f"IAU_2015:{code}").to_wkt())
+@pytest.mark.parametrize(
+    ("code", "sign", "meridian"),
+    [(49910, 1, 0), (49915, 1, 180), (49912, 1, 0), (49911, -1, 0)],
+    ids=["sphere", "about 180", "planetocentric", "planetographic, which counts westwards"],
+)
+def test_degrees_count_eastwards_on_a_map_of_mars(tmp_path, code, sign, meridian):
+    crs = pyproj.CRS(f"IAU_2015:{code}")
+    grid = Grid(ON_MARS, crs.to_wkt())
     x, y = Footprint(SHAPE[:2], grid).centres(np.array(9), np.array(4))
-    lon = np.degrees(x / 3_396_190) + (180 if code == 49915 else 0)
-    lat = np.arctan(np.tan(y / 3_396_190) * ((3_376_200 / 3_396_190) ** 2 if code == 49912 else 1))
-    point = {"type": "Point", "coordinates": [float(lon), float(np.degrees(lat))]}
+    lon = meridian + sign * np.degrees(x / 3_396_190)
+    lat, _ = pyproj.Transformer.from_crs(crs, crs.geodetic_crs).transform(x, y)
+    point = {"type": "Point", "coordinates": [float(lon), float(lat)]}
     (tmp_path / "rock.geojson").write_text(json.dumps(point))
     (tmp_path / "rock.csv").write_text("lon,lat\n{},{}".format(*point["coordinates"]))
     for name in ("rock.geojson", "rock.csv"):
