@@ -12,8 +12,8 @@ from cubeseek.engine.array_sources import DaskSource
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.gaps import BEARABLE_LOSS, has_few_gaps
 from cubeseek.engine.graph import concatenated
-from cubeseek.kernels.decode import SENTINELS
 from cubeseek.readers.source import with_notes
+from cubeseek.readers.undeclared_fill import with_undeclared_fill
 
 LINES = 9
 WHOLE_VALUES = 4_000_000  # A cube with no more values than this is inspected whole.
@@ -23,9 +23,6 @@ SEARCH_PIXELS = 4096
 FEWEST_PADDED = 3  # pixels
 SPARSE = 0.25  # A band is bad if it lacks data in this share of the pixels that have data,
 MOST_SPARSE = 0.2  # unless more than this share of the bands do: then the pixels are invalid.
-# The usual no-data values, after a tool has divided them along with the data.
-SCALED_SENTINELS = np.outer(SENTINELS, [1e-2, 1e-3, 1e-4]).ravel()
-
 CORNERS = [(y, x) for y in (0, -1) for x in (0, -1)]
 
 
@@ -35,7 +32,7 @@ def find_bad_bands_and_padding(cube: Cube) -> Cube:
         return cube
     lines = _read_lines(cube)
     if cube.guess:
-        cube = _with_scaled_sentinel(cube, lines)
+        cube, lines = _with_undeclared_fill(cube, lines)
     has_data = _has_data(cube, lines)
     padding = _padding(cube, lines, has_data) if cube.guess else None
     spectra = lines[has_data]
@@ -88,24 +85,12 @@ def _read_lines(cube: Cube) -> Array:
     return np.concatenate([np.concatenate([next(pieces) for _ in run], axis=1) for run in runs])
 
 
-def _with_scaled_sentinel(cube: Cube, lines: Array) -> Cube:
-    """Takes a value such as −0.9999 for no-data, if it lies far below all the others."""
-    declared = cube.description.nodata
-    if lines.dtype.kind != "f" or declared not in (None, *SENTINELS):
-        return cube
-    with np.errstate(invalid="ignore"):
-        negative = lines[(lines < 0) & cube.good]
-    negative = negative[~cube.missing(negative)]
-    if negative.size < 2:
-        return cube
-    lowest = float(negative.min())
-    near = negative[negative < lowest / 2]
-    if not np.isclose(lowest, SCALED_SENTINELS, rtol=1e-6).any() or np.mean(near == lowest) < 0.9:
-        return cube
-    cube = replace(cube, description=replace(cube.description, nodata=lowest))
-    return _noting(
-        cube, f"{lowest:.5g} is taken for a no-data value that was scaled with the data."
-    )
+def _with_undeclared_fill(cube: Cube, lines: Array) -> tuple[Cube, Array]:
+    """With the lines as the cube now gives them."""
+    seen = lines[~cube.missing(lines) & cube.good]
+    source, description = with_undeclared_fill(cube.source, cube.description, seen)
+    amended = replace(cube, source=source, description=description)
+    return amended, lines if source is cube.source else _read_lines(amended)
 
 
 def _has_data(cube: Cube, spectra: Array) -> Array:

@@ -97,7 +97,8 @@ class MaterialMaps:
             "flag_meanings": _flag_meanings(names),
         }
         layouts: dict[str, tuple[type, Any, dict[str, Any]]] = {
-            "material": (np.uint16, None, flags),
+            # In version 2, xarray would turn the classes into floats to mask a fill value.
+            "material": (np.uint16, NO_DATA if zarr_format == 3 else None, flags),
             **{
                 name: (np.float32, np.nan, {"long_name": meaning, "units": "1"})
                 for name, meaning in _MEASURES.items()

@@ -16,8 +16,8 @@ from cubeseek.store.locks import exclusive
 from cubeseek.store.publishing import JOURNAL, Move, carry_out, publish, read_journal
 
 # What a GIS writes beside an image. GDAL would trust them for the image that replaced it.
-SIDECARS = (".aux.xml", ".ovr", ".msk")
-IMAGES = (".tif", ".tiff", ".img", ".nc")
+SIDECARS = (".aux.xml", ".ovr", ".msk", ".msk.ovr", ".ovr.aux.xml", ".vat.dbf", ".sta", ".enp")
+IMAGES = (".tif", ".tiff", ".img", ".bil", ".dat", ".nc")
 
 
 @dataclass(frozen=True)

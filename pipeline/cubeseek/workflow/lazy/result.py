@@ -14,7 +14,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.version import __version__
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
-from cubeseek.engine.graph import Graph, call, window_tasks
+from cubeseek.engine.graph import READS_DATA, Graph, call, window_tasks
 from cubeseek.engine.tile import Tile
 from cubeseek.store.arrays import StoredArray
 from cubeseek.store.georeference import grid_coordinates
@@ -67,7 +67,7 @@ def lazy_result(run: Run, tile: int, job_fingerprint: str) -> xr.Dataset:
             key = (name, 0, *index)
             arguments = (TaskRef(f"work_{name}"), None, given)
             # With no tile to follow, it needs the mark that `window_tasks` gives.
-            graph[key] = Task(key, call, *arguments, _data_producer=not reads_pixels)
+            graph[key] = Task(key, call, *arguments, **({} if reads_pixels else READS_DATA))
         chunks = da.core.normalize_chunks((-1, tile, tile), (planes, *cube.shape))
         return da.Array(graph, name, chunks, meta=_META)
 
