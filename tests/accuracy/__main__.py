@@ -5,6 +5,7 @@ from pathlib import Path
 from accuracy import (
     auto_by_cover,
     auto_held_out,
+    calibration,
     cheng_and_wang,
     claims,
     false_alarms,
@@ -35,5 +36,8 @@ TABLES = {
 
 if "CUBESEEK_DATA" not in os.environ:
     sys.exit("Set CUBESEEK_DATA to the folder that holds suite.json.")
+if sys.argv[1:] == ["calibrate"]:
+    print(calibration.write(Path(os.environ["CUBESEEK_DATA"])))
+    sys.exit()
 for name in PAPERS if sys.argv[1:] == ["papers"] else sys.argv[1:] or TABLES:
     print(f"<!-- {name} -->\n{TABLES[name](Path(os.environ['CUBESEEK_DATA']))}\n", flush=True)

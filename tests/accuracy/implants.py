@@ -81,7 +81,7 @@ def _opened(name, path):
 
 @cache
 def grounds(data):
-    """By name. The first three took part in choosing the constants of `auto` and of `find`."""
+    """By name. The first three took part in choosing the constants of `auto`."""
     scenes = data / "scenes"
     san_diego = aviris_wavelengths(data, SAN_DIEGO_GAPS)
     jasper = scipy.io.loadmat(scenes / "areas/jasper_ridge.mat")

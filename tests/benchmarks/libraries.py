@@ -16,7 +16,6 @@ from benchmarks.measuring import (
     scratch,
     simulated_line,
 )
-from cubeseek.naming.strangers import strangers
 
 ROWS = 2000  # 2 GB
 
@@ -33,7 +32,11 @@ def write_library(line, names, spectra):
 
 
 def made_library(line, count):
-    spectra = strangers(wavelengths(line), count, np.random.default_rng(7))
+    """Each has four absorptions at random."""
+    rng = np.random.default_rng(7)
+    centres, widths, depths = rng.uniform((450, 12, 0.05), (2450, 90, 0.5), (1, 4, count, 3)).T
+    dips = depths * np.exp(-0.5 * ((wavelengths(line) - centres) / widths) ** 2)
+    spectra = rng.uniform(0.2, 0.8, (count, 1)) * np.exp(-dips.sum(axis=1))
     return write_library(line, [f"made {index}" for index in range(count)], spectra)
 
 

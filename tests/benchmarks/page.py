@@ -94,7 +94,13 @@ def write_findings_page(folder, rows, bands=425):
     )
     about = {"least_confidence": 0.9, "materials": NAMES, "inferences": []}
     scene = SearchedScene("", maps, about | {"bands_used": list(range(bands))}, hits, evidence)
-    alike = {"status": "found", "confidence": 0.99, "smallest_fill": 0.1, "note": ""}
+    alike = {
+        "status": "found",
+        "confidence": 0.99,
+        "smallest_fill": 0.1,
+        "note": "",
+        "kind": "material",
+    }
     summary = [
         {"material": name, "hits": len(own), "area_m2": own["area_m2"].sum(), **alike}
         for name, own in hits.groupby("target")

@@ -12,12 +12,9 @@ import xarray as xr
 
 import cubeseek
 import processes
-from accuracy import naming as blind
 from cubeseek.analysis.simulation.landscape import absent_minerals, made_scene, mineral_spectrum
 from cubeseek.common.phrases import in_hundredths
 from cubeseek.common.windows import Window
-from cubeseek.naming.fitting import fit_namer
-from twins import naming as twin
 
 NM = np.linspace(400, 2480, 100).round(3)
 LIBRARY = {"mineral": mineral_spectrum(NM), **absent_minerals(NM)}
@@ -151,19 +148,6 @@ def test_findings_are_results(found, command):
     assert sorted(facts["found"]) == ["carbonate", "mineral"] and facts["hits"] == len(PANELS)
 
 
-def test_the_probabilities_agree_with_their_twin(scene):
-    pixels = scene.values[100:].reshape(-1, len(NM)).astype(np.float64)
-    namer, _ = fit_namer(pixels, NM, {name: one[None] for name, one in LIBRARY.items()}, {})
-    rng = np.random.default_rng(0)
-    spectra = np.array(list(LIBRARY.values()))[rng.integers(4, size=12)]
-    mixed = pixels[:12] + rng.uniform(0, 0.3, (12, 1)) * (spectra - pixels[:12])
-    mixed = namer.channels.convert(mixed)
-    for judge in (namer.contrast, namer.features):
-        plain = [twin.probabilities(judge, pixel) for pixel in mixed]
-        fast = judge.probabilities(judge.view.whiten(mixed))
-        np.testing.assert_allclose(fast, plain, rtol=0.01, atol=1e-6)
-
-
 def test_others_take_their_own_hits_and_are_not_listed(scene):
     look_alike = {"near miss": LIBRARY["carbonate"] * (1 + 0.03 * np.cos(NM / 60))}
     assert statuses(cubeseek.find(scene, look_alike))["near miss"] != "not found"
@@ -179,7 +163,7 @@ def test_samples_count_as_one_and_twins_are_named_together(scene, command):
     assert sorted(found.hits["target"]) == ["Chalk or Lime", "Ore", "Ore"]
     summary = found.summary.set_index("material")
     assert summary["samples"]["Ore"] == ["Ore GDS84", "Ore HS295"]
-    assert summary["status"]["Chalk"] == "possible" and "apart" in summary["note"]["Chalk"]
+    assert summary["status"]["Chalk"] == "possible" and summary["group"]["Chalk"] == "Chalk or Lime"
 
 
 def test_the_command_writes_what_the_function_saves_and_text_stays_text(command):
@@ -248,14 +232,6 @@ def test_radiance_gets_no_names_from_reflectance(scene):
     sunlight *= 1 - 0.7 * np.exp(-(((NM - 940) / 35) ** 2))  # water vapour
     with pytest.raises(cubeseek.InputError, match="radiance"):
         cubeseek.find(as_scene(scene.values * sunlight.astype(np.float32) / 100), LIBRARY)
-
-
-def test_the_blind_figures_hold_on_real_ground(data):
-    """One seed lists about 100 hits, so its shares scatter by 0.03 about those in the manual."""
-    measured = blind.figures(blind.measure(data, "Familiar", seeds=blind.SEEDS[:1]))
-    assert measured["Listed hits that are right"] >= 0.85
-    assert measured["Panels found and named"] >= 0.45
-    assert measured["Absent minerals listed"] <= 0.03
 
 
 def test_a_confidence_is_never_shown_as_more_than_it_is():

@@ -1,31 +1,55 @@
-"""The probability of each name for a pixel, one contender at a time."""
+"""`find`'s evidence as docs/naming.md states it, by trying every subset; and its segments."""
+
+from itertools import combinations
 
 import numpy as np
+from scipy.optimize import minimize
 
 
-def _shape(view, spectrum):
-    whitened = view.whitener @ (spectrum - view.origin)
-    power = whitened**2 / np.sum(whitened**2)
-    strength = np.array([power @ region for region in view.regions.T]) + 0.1 / len(power)
-    evened = whitened / strength**0.3
-    return evened / np.linalg.norm(evened)
+def cost_of(spectrum, background, atoms, cells, windows, weights, floors, deepest):
+    """The least, over the amounts. All are whitened. cells: (cell, channel) of ones and zeros."""
+    terms = np.vstack([background, *atoms])
+
+    def cost(amounts):
+        misfit = windows @ cells @ (spectrum - amounts @ terms) ** 2
+        return weights @ np.log(floors + misfit) / 2
+
+    bounds = [(0, None), *[(0, deepest)] * len(atoms)]
+    start = np.linalg.lstsq(terms.T, spectrum)[0].clip(0, deepest)
+    return minimize(cost, start, bounds=bounds).fun
 
 
-def _at_each_depth(atom):
-    return [atom.max() * (atom / atom.max()) ** power for power in (0.5, 1, 2)]
+def margins(spectrum, background, atoms, groups, prices, **model):
+    """For each group of the best fit, how much more the best fit without it costs."""
+    subsets = [own for size in range(5) for own in combinations(range(len(atoms)), size)]
+    costs = {
+        own: cost_of(spectrum, background, atoms[list(own)], **model) + prices[list(own)].sum()
+        for own in subsets
+    }
+    best = min(costs, key=costs.get)
+    return {
+        group: min(cost for own, cost in costs.items() if group not in groups[list(own)])
+        - costs[best]
+        for group in groups[list(best)].tolist()
+    }
 
 
-def probabilities(judge, pixel):
-    shape = _shape(judge.view, pixel)
-    stranger = max(shape @ other for other in judge.gallery.strangers)
-    odds = []
-    for contender, height in zip(judge.field.contenders, judge.odds.heights):
-        spectra = [spectrum for atom in contender.atoms for spectrum in _at_each_depth(atom)]
-        cosine = max(shape @ _shape(judge.view, spectrum) for spectrum in spectra)
-        against = (1.25 - stranger) ** -judge.odds.stranger_slope
-        odds.append(np.exp(height) * (1.25 - cosine) ** -judge.odds.slope / against)
-    winner = np.argmax(odds)
-    for index, real in enumerate(judge.field.real):
-        if not real and index != winner:
-            odds[index] /= 10
-    return np.array(odds) / (1 + np.sum(odds))
+def segments(inside, points, noise, share, size):
+    """The same number for the pixels of one segment."""
+    places = [tuple(place) for place in np.argwhere(inside)]
+    number = {place: index for index, place in enumerate(places)}
+    pairs = [
+        (number[y, x], number[y + down, x + across])
+        for y, x in places
+        for down, across in ((0, 1), (1, 0))
+        if (y + down, x + across) in number
+    ]
+    labels = np.arange(len(places))
+    for first, second in sorted(pairs, key=lambda p: np.sum((points[p[0]] - points[p[1]]) ** 2)):
+        both = [labels == labels[first], labels == labels[second]]
+        one, other = (points[own].mean(axis=0) for own in both)
+        allowed = sum(noise[own].sum() / own.sum() ** 2 for own in both)
+        allowed += share**2 * (one @ one + other @ other) / 2
+        if min(own.sum() for own in both) < size and np.sum((one - other) ** 2) <= allowed:
+            labels[both[1]] = labels[first]
+    return labels

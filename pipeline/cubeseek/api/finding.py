@@ -1,6 +1,6 @@
 """Which of a library's materials a scene holds, where, and how surely."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -13,9 +13,9 @@ from cubeseek.engine.plan import Resources
 from cubeseek.engine.scratch import Scratch
 from cubeseek.finding.findings import Findings
 from cubeseek.finding.job import FindJob
-from cubeseek.finding.map_hits import MOST_SURE
 from cubeseek.finding.search import make_search
 from cubeseek.finding.writing import write_totals
+from cubeseek.naming.constants import CONSTANTS
 from cubeseek.spectra.selection import Texts
 from cubeseek.store.findings_folder import OF_ALL_SCENES, STORE, SUMMARY, findings_folder
 from cubeseek.workflow.campaign import Campaign
@@ -32,6 +32,7 @@ def find(
     select: Texts = None,
     exclude: Texts = None,
     others: Any = None,
+    groups: PathLike | Mapping[str, str] | None = None,
     confidence: float = 0.9,
     output: PathLike | None = None,
     overwrite: bool = False,
@@ -56,8 +57,8 @@ def find(
 ) -> "Findings | Any":
     """Find which of a library's materials are in a scene, where, and how surely.
 
-    The materials compete for each hit with each other, with the background, and with something
-    that isn't in the library. Confidences are calibrated on the scene itself.
+    A pixel is taken for its background and a few of the library's materials. The evidence for each
+    is how much worse the best fit is without it. Confidences were calibrated on real specimens.
 
     Parameters
     ----------
@@ -72,8 +73,12 @@ def find(
     others
         A library of materials that may be there but aren't wanted, such as the site's roofs and
         crops. They compete for each hit's name, and are never listed.
+    groups
+        A table of two columns under a heading, or a dict: a material's name, and its group. It adds
+        to and overrides the built-in groups of minerals.
     confidence
-        List the hits that are at least this sure, from 0 to 0.99.
+        List the claims that are at least this sure, from 0 to 0.99. Where no member of a group is
+        so sure, the group may be. Run again with another, the scene isn't named again.
     output
         Write the summary, the hits, the maps and the report to this folder. After an interruption,
         the same call carries on.
@@ -92,16 +97,18 @@ def find(
     Returns
     -------
     Findings
-        `summary` is a DataFrame with a row for each material, whose `status` is found, possible or
-        not found. `hits` has a row for each hit, with its `confidence`, `runner_up`, `fill` and
+        `summary` is a DataFrame with a row for each material and group, whose `status` is found,
+        possible, not found or no verdict.
+        `hits` has a row for each hit, with its `confidence`, `runner_up`, `fill` and
         place. `maps` is a Dataset, and `save(folder)` writes all of it with a report.
     pandas.DataFrame
         For a dry run, a row for each scene with its tiles, passes and bytes.
 
     References
     ----------
-    Clark and others, Journal of Geophysical Research 108(E12), 2003, for naming by features. Elias
-    and Gygi, Nature Methods 4(3), 2007, for decoys.
+    Berman and others, IEEE Transactions on Geoscience and Remote Sensing 55(6), 2017, for unmixing
+    by subset selection. Zhang, Du and Zhang, in the same, 53(3), 2015, for comparing sparse fits
+    with a target and without it.
 
     Examples
     --------
@@ -114,8 +121,9 @@ def find(
     >>> surest = found.hits.loc[0, ["target", "confidence", "lon", "lat"]]
     >>> found.save("found", overwrite=True)
     """
-    if not (isinstance(confidence, Real) and 0 <= confidence <= MOST_SURE):
-        raise InputError(f"--confidence is {confidence}. Give a share from 0 to {MOST_SURE}.")
+    most = CONSTANTS.most_sure
+    if not (isinstance(confidence, Real) and 0 <= confidence <= most):
+        raise InputError(f"--confidence is {confidence}. Give a share from 0 to {most}.")
     reading = ReadOptions(variable, nodata, wavelengths, drop_bands, drop_nm, mask)
     sought = TargetOptions(
         targets,
@@ -133,7 +141,7 @@ def find(
     def job_for(scene: Any) -> FindJob:
         opened = open_scene(scene, reading)
         return FindJob(
-            opened, make_search(opened, sought, TargetOptions(others)), float(confidence)
+            opened, make_search(opened, sought, TargetOptions(others), groups), float(confidence)
         )
 
     with reaching(scheduler):

@@ -1,1 +1,1 @@
-"""The scene's background as `auto` and `find` both model it, from the survey's sample."""
+"""The scene's background as `auto` models it from the survey's sample. `find` borrows from it."""

@@ -76,14 +76,14 @@ def find_populations(sample: Array, mismatch: Array) -> Populations:
     components = directions[:, -COMPONENTS:]
     points = centred @ (whitener @ components)
     # Partial whitening, so that neither brightness nor noise dominates the clustering.
-    labels = _cluster(points / (1 + variances[-COMPONENTS:].clip(0)) ** 0.25)
+    labels = cluster(points / (1 + variances[-COMPONENTS:].clip(0)) ** 0.25)
     clusters = (labels == label for label in np.unique(labels))
     found = call_locally(*(partial(_set_apart, sample, points, inside) for inside in clusters))
     members = [population for population in found if population is not None]
     return Populations(members, whitener, components)
 
 
-def _cluster(points: Array) -> Array:
+def cluster(points: Array) -> Array:
     """By k-means++ (Arthur and Vassilvitskii), whose seeding finds small outlying clusters."""
     from scipy.cluster.vq import kmeans2  # Slow to import, and most methods have no use for it.
 

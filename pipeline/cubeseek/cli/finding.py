@@ -20,22 +20,18 @@ SHOWN = 25  # materials of each status
 
 
 def _show_present(present: "DataFrame") -> None:
-    # The members of a group have no confidence of their own, and its row speaks for them.
-    present = present[present["confidence"].notna()]
     rows = []
     for entry in present.head(SHOWN).itertuples():
         unknown = math.isnan(entry.area_m2) or not entry.hits
         area = "-" if unknown else f"{entry.area_m2:,.0f}"
         counts = (f"{entry.hits:,}", f"{entry.pixels:,}", area, len(entry.samples))
         confidence = in_hundredths(entry.confidence)
-        rows.append((shortened(entry.material), entry.status, confidence, *counts))
+        name = shortened(entry.material) + " (group)" * (entry.kind == "group")
+        rows.append((name, entry.status, confidence, *counts))
     heads = ("material", "status", "confidence", "hits", "pixels", "area, m²", "spectra")
     show_table(heads, rows, text_columns=2)
     if len(present) > SHOWN:
         say(f"and {len(present) - SHOWN:,} more in summary.json.")
-    for note in dict.fromkeys(present["note"].head(SHOWN)):
-        if note:
-            say(note)
 
 
 def _show_list(heading: str, items: list[str]) -> None:
@@ -48,13 +44,14 @@ def _show_list(heading: str, items: list[str]) -> None:
 
 def show_findings(found: Any, folder: str) -> None:
     summary = found.summary
-    absent = summary[summary["status"] == "not found"].sort_values("material")
+    is_seen = summary["status"].isin(["found", "possible"])
+    absent = summary[~is_seen].sort_values("material")
     if len(absent) == len(summary):
         say("None of the materials was found.")
     else:
-        _show_present(summary[summary["status"] != "not found"])
-        say("A hit is a patch of touching pixels. Confidence is the chance that a material's")
-        say("surest hit is rightly named. Spectra counts its samples in the library.")
+        _show_present(summary[is_seen])
+        say("A hit is a patch of touching pixels. Confidence is the chance that a material is in")
+        say("its surest hit. A group's row counts its members' hits too.")
 
     visible = absent[absent["smallest_fill"].notna()]
     _show_list(
@@ -79,6 +76,9 @@ def find(
     exclude: o.Exclude = None,
     others: Annotated[
         o.Texts, o.flag(about="Materials that may be there, but aren't wanted.", value="FILE")
+    ] = None,
+    groups: Annotated[
+        o.Text, o.flag(about="A table of materials and their groups.", value="FILE")
     ] = None,
     confidence: Annotated[float, o.flag(about="List hits at least this sure.", value="P")] = 0.9,
     overwrite: o.Overwrite = False,

@@ -3,7 +3,8 @@
 The materials store keeps it, so that a campaign's page is made without reading any line again.
 """
 
-from dataclasses import dataclass
+import json
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ import pandas as pd
 import shapely
 
 from cubeseek.analysis.hits.table import peaks_of, records
-from cubeseek.analysis.report.content import some_samples
 from cubeseek.analysis.report.page_data import detailed_rows
 from cubeseek.common.arrays import Array
-from cubeseek.finding.run import FindRun
+from cubeseek.finding.run import Named, Row
 from cubeseek.store.arrays import DamagedStoreError, consolidate, read_bundle, write_bundle
 from cubeseek.store.pixel_spectra import PixelSpectra, read_pixel_spectra, write_pixel_spectra
 from cubeseek.workflow.peak_spectra import read_spectra
@@ -29,6 +29,7 @@ class Evidence:
     wavelength: Array | None
     library: dict[str, dict[str, Array]]  # samples of each material that is named, on all bands
     spectra: PixelSpectra | None
+    rows: list[Row] = field(default_factory=list)  # to list the claims again; none in format 1
 
     def write(self, store: str, zarr_format: int) -> None:
         whole = shapely.to_wkb(shapely.GeometryCollection(list(self.outlines)))
@@ -36,6 +37,7 @@ class Evidence:
         arrays: dict[str, Array] = {
             "outlines": np.frombuffer(whole, np.uint8),
             "library": np.array(samples, np.float32),
+            "rows": np.frombuffer(json.dumps(self.rows).encode(), np.uint8),
             **({} if self.wavelength is None else {"wavelength": self.wavelength}),
         }
         about = {
@@ -60,36 +62,22 @@ class Evidence:
             arrays.get("wavelength"),
             {material: dict(zip(names, samples)) for material, names in about["samples"]},
             read_pixel_spectra(store),
+            json.loads(arrays["rows"].tobytes()) if "rows" in arrays else [],
         )
 
 
-def _library(run: FindRun, named: set[Any]) -> dict[str, dict[str, Array]]:
-    library = run.library
-    spectra = library.others | library.sought
-    found = {}
-    for contender in run.namer.field.contenders:
-        materials = [name for name in contender.materials if name in spectra]
-        if contender.name not in named or not materials:
-            continue
-        names = []
-        for material in materials:
-            count = len(spectra[material])
-            known = library.sample_names.get(material, [])
-            numbered = [f"{material} {number + 1}" for number in range(count)]
-            names += known if len(known) == count else numbered if count > 1 else [material]
-        samples = np.full((len(names), len(library.bands)), np.nan)
-        samples[:, library.bands] = np.vstack([spectra[material] for material in materials])
-        found[contender.name] = some_samples(names, samples)
-    return found
-
-
-def gather_evidence(run: FindRun, listed: pd.DataFrame, doubtful: pd.DataFrame) -> Evidence:
+def gather_evidence(
+    named: Named, outlines: list[Any], listed: pd.DataFrame, doubtful: pd.DataFrame, seen: set[str]
+) -> Evidence:
+    """seen: the names that are at least possible, which another confidence may list."""
     hits = pd.concat([listed, doubtful]) if len(doubtful) else listed
-    places = peaks_of(hits.iloc[detailed_rows(hits, int(run.library.bands.sum()))])
+    places = peaks_of(hits.iloc[detailed_rows(hits, len(named.attributes["bands_used"]))])
+    shown = {*seen, *hits["target"], *hits["runner_up"]}
     return Evidence(
-        np.array(run.hits.outlines, object),
+        np.array(outlines, object),
         list(records(doubtful)),
-        run.cube.description.wavelength,
-        _library(run, {*hits["target"], *hits["runner_up"]}),
-        read_spectra(run.cube, places) if len(places) else None,
+        named.cube.description.wavelength,
+        {name: specimens for name, specimens in named.library.items() if name in shown},
+        read_spectra(named.cube, places) if len(places) else None,
+        named.rows,
     )

@@ -37,17 +37,19 @@ class Findings:
     Attributes
     ----------
     summary : pandas.DataFrame
-        A row for each `material`. Its `status` is found, possible or not found, and `confidence`
-        is that of its surest hit. `smallest_fill` is the least share of one lone pixel at which it
+        A row for each `material`, whose `kind` is material or group. Its `status` is found,
+        possible, not found or no verdict, and `confidence` is that of its surest pixel.
+        `smallest_fill` is the least share of one lone pixel at which it
         would have been found nine times in ten; a patch may be found at less. Where that is
-        missing, "not found" is no verdict, and `note` says why. `samples` names the spectra that
+        missing there is no verdict, and `note` says why. `samples` names the spectra that
         stood for it.
     hits : pandas.DataFrame
         A row for each hit, the surest first: the columns of `objects`, and `confidence`,
-        `runner_up`, `runner_up_confidence` and `area_m2`. For several scenes, also `scene` and
-        `seen_in`.
+        `runner_up`, `runner_up_confidence`, `area_m2`, `group` and `group_confidence`. For
+        several scenes, also `scene` and `seen_in`.
     maps : xarray.Dataset
-        Lazy (y, x) maps of the hits' `material`, `confidence` and `fill`. Value 1 of `material` is
+        Lazy (y, x) maps of each pixel's surest `material`, its `confidence` and its `fill`.
+        Value 1 of `material` is
         the first name in `maps.attrs["materials"]`. For several scenes, a dict of such Datasets.
     scenes : pandas.DataFrame or None
         For several scenes, a row for each, with its `status` and any `error`.
@@ -89,18 +91,24 @@ class Findings:
         Parameters
         ----------
         name
-            A `material` of the summary, in any case.
+            A material or a group of the summary, in any case.
 
         Returns
         -------
         xarray.DataArray
-            Lazy and (y, x): the confidence where the material is listed, 0 where it isn't, and NaN
+            Lazy and (y, x): the confidence where it or a member is listed, otherwise 0, and NaN
             where the scene has no data. For several scenes, a dict of such maps.
         """
         from cubeseek.workflow.lazy.materials import lazy_confidence
 
         known = self.summary["material"].tolist()
-        by_key = {each.casefold(): each for each in reversed(known)}
+        # A group of one has no row, since its member's says all.
+        by_key = {
+            str(group).casefold(): each
+            for each, group in zip(known, self.summary["group"])
+            if isinstance(group, str)
+        }
+        by_key |= {each.casefold(): each for each in reversed(known)}
         key = str(name).casefold()
         if key not in by_key:
             close = [by_key[each] for each in difflib.get_close_matches(key, by_key)]

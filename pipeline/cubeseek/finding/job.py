@@ -4,16 +4,23 @@ from dataclasses import dataclass, replace
 
 from cubeseek.engine.plan import Plan, Resources, make_plan
 from cubeseek.engine.sample import SAMPLE_SIZE
-from cubeseek.finding.run import find_materials
+from cubeseek.finding.earlier_claims import named_before
+from cubeseek.finding.run import name_scene
 from cubeseek.finding.search import Search
-from cubeseek.finding.writing import write_files
-from cubeseek.naming.namer import BATCH, HALO
+from cubeseek.finding.writing import write_findings
+from cubeseek.naming.confidence import calibration
+from cubeseek.naming.constants import CONSTANTS
+from cubeseek.store.claims import SLOTS, Claims
 from cubeseek.store.destination import Destination
-from cubeseek.store.findings_folder import folder_destination
-from cubeseek.store.materials_store import BLOCK, KIND
+from cubeseek.store.findings_folder import STORE, folder_destination
+from cubeseek.store.materials_store import BLOCK, KIND, MaterialMaps
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.fingerprint import target_parts
+from cubeseek.workflow.fingerprint import array_fingerprint, cube_fingerprint, target_parts
 from cubeseek.workflow.job import Job
+from cubeseek.workflow.output import Output
+
+MOST_CHANNELS = 240  # of 9 nm
+ATOM_BYTES = 32_000  # for its rows of dot products, and a batch of its filter's scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +36,12 @@ class FindJob(Job):
 
     @property
     def inputs(self) -> list[str]:
-        return [*self.cube.files, *self.search.sought.files, *self.search.others.files]
+        return [
+            *self.cube.files,
+            *self.search.sought.files,
+            *self.search.others.files,
+            *self.search.files,
+        ]
 
     @property
     def passes(self) -> int:
@@ -37,28 +49,42 @@ class FindJob(Job):
         return 1 if self.cube.ingested_as_is else 2
 
     def stored_bytes(self, plan: Plan) -> int:
-        """The three maps and the picture."""
-        return (2 + 4 * 5) * self.cube.shape[0] * self.cube.shape[1]
+        """The three maps, the picture and the claims."""
+        return (
+            (2 + 4 * 5 + 2 * SLOTS * len(Claims._fields)) * self.cube.shape[0] * self.cube.shape[1]
+        )
 
     def plan(self, resources: Resources) -> Plan:
         """Its tiles are whole blocks, so that each block is always named from the same numbers."""
         bands = int(self.cube.good.sum())
-        naming = 16 * bands * (BLOCK + 2 * HALO) ** 2 + 48 * BATCH
+        atoms = sum(self.search.sought.atoms.values()) + sum(self.search.others.atoms.values())
+        naming = (
+            40 * min(bands, MOST_CHANNELS) * BLOCK**2 + 8 * bands * BLOCK**2 + ATOM_BYTES * atoms
+        )
         fitting = 16 * bands * SAMPLE_SIZE
 
         def plan_for(tile: int | None) -> Plan:
             asked = replace(resources, tile=tile)
-            return make_plan(self.cube, asked, HALO, lambda _: max(naming, fitting))
+            return make_plan(self.cube, asked, 0, lambda _: max(naming, fitting))
 
         tile = resources.tile or plan_for(None).tile
         return plan_for(max(tile // BLOCK, 1) * BLOCK)
 
-    def settings(self, tile: int | None) -> list[object]:
+    def _search_parts(self) -> list[object]:
         search = self.search
-        return [self.confidence, *target_parts(search.sought), *target_parts(search.others)]
+        method = [CONSTANTS, calibration(), search.groups]
+        return [*method, *target_parts(search.sought), *target_parts(search.others)]
 
-    def write(self, workspace: Workspace, plan: Plan, zarr_format: int) -> None:
-        run = find_materials(
-            self.cube, self.search, self.confidence, workspace, plan.tile, zarr_format
-        )
-        write_files(run, workspace, zarr_format)
+    def settings(self, tile: int | None) -> list[object]:
+        return [self.confidence, *self._search_parts()]
+
+    def write(self, workspace: Workspace, plan: Plan, output: Output) -> None:
+        cube = self.cube
+        maps = MaterialMaps(workspace.store, cube.shape, cube.description.grid)
+        maps.create_tiles(output.zarr_format)
+        fingerprint = cube_fingerprint(cube, array_fingerprint(cube), *self._search_parts())
+        earlier = f"{output.replaces or output.location}/{STORE}"
+        named = named_before(cube, earlier, fingerprint, maps)
+        named = named or name_scene(cube, self.search, workspace, maps, plan.tile)
+        named = replace(named, attributes=named.attributes | {"claims_fingerprint": fingerprint})
+        write_findings(named, maps, self.confidence, workspace, output.zarr_format)

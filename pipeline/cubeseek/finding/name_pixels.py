@@ -1,32 +1,42 @@
-"""The pass that names a scene's pixels. Its blocks are kept, so that a resumed run skips them."""
+"""The pass that names a scene's pixels, block by block."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
-from cubeseek.engine.graph import nothing
-from cubeseek.engine.tile import Tile
-from cubeseek.naming.judge import Verdicts
-from cubeseek.naming.namer import HALO, Namer
-from cubeseek.store.arrays import StoredArray
+from cubeseek.engine.graph import concatenated, nothing
+from cubeseek.engine.sample import Sample
+from cubeseek.naming.channels import Channels
+from cubeseek.naming.namer import Namer
+from cubeseek.naming.segmenting import Block
 from cubeseek.store.materials_store import BLOCK, MaterialMaps
 from cubeseek.workflow.detect.fill_and_picture import picture_bands
 from cubeseek.workflow.tiles import TileWriter
 
-_EVERY = slice(None)
+SURVEYED_BLOCKS = 5  # in which the line's noise and stripes are measured
 
 
-@dataclass(frozen=True)
-class NamedPixels:
-    """Every pixel's verdict, in scratch. Confidence is NaN where the pixel is invalid."""
+def _read_block(channels: Channels, bands: Array, cube: Cube, place: Window) -> list[Block]:
+    tile = cube.tile(place).narrowed(0, bands)
+    return [(channels.convert(tile.pixels), tile.valid)]
 
-    planes: StoredArray
 
-    def read(self, window: Window) -> Verdicts:
-        return Verdicts._make(self.planes.read((_EVERY, *window.slices)))
+def some_blocks(cube: Cube, sample: Sample, channels: Channels, bands: Array) -> list[Block]:
+    """Those of the sample's first pixels, so they are spread at random over the valid ground."""
+    corners = dict.fromkeys(
+        zip((sample.rows // BLOCK).tolist(), (sample.columns // BLOCK).tolist())
+    )
+    places = [
+        Window(BLOCK * row, BLOCK * (row + 1), BLOCK * column, BLOCK * (column + 1)).grown(
+            0, cube.shape
+        )
+        for row, column in list(corners)[:SURVEYED_BLOCKS]
+    ]
+    return list(cube.reduce("flaws", partial(_read_block, channels, bands), concatenated, places))
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,44 +44,27 @@ class _Naming:
     namer: Namer
     bands: Array  # indices among the good bands
     colours: Array
-    arrays: tuple[StoredArray, StoredArray]  # the verdicts and the picture
+    maps: MaterialMaps
 
     def recall(self, place: Window) -> None:
-        for array in self.arrays:
-            array.read((_EVERY, *place.slices))
+        for array in (self.maps.claims, self.maps.picture):
+            array.read((..., *place.slices))
 
     def __call__(self, cube: Cube, place: Window) -> None:
-        tile = cube.tile(place, HALO)
-        verdicts = np.empty((len(Verdicts._fields), *place.shape), np.float32)
+        tile = cube.tile(place)
         for block in place.split(BLOCK, BLOCK):
-            own = Tile(tile.pixels, tile.valid, tile.window, block).narrowed(HALO, self.bands)
-            verdicts[(_EVERY, *block.within(place).slices)] = self.namer(own)
-        invalid = ~tile.valid[tile.core.slices]
-        Verdicts._make(verdicts).confidence[invalid] = np.nan
-        picture = np.moveaxis(tile.pixels[tile.core.slices][..., self.colours], 2, 0)
-        picture[:, invalid] = np.nan
-        for array, values in zip(self.arrays, (verdicts, picture)):
-            array.write((_EVERY, *place.slices), values)
+            at = block.within(place).slices
+            claims = self.namer(tile.pixels[at][..., self.bands], tile.valid[at])
+            self.maps.claims.write((..., *block.slices), claims)
+        picture = np.moveaxis(tile.pixels[..., self.colours], 2, 0)
+        picture[:, ~tile.valid] = np.nan
+        self.maps.picture.write((..., *place.slices), picture)
 
 
 def name_pixels(
-    cube: Cube,
-    bands: Array,
-    namer: Namer,
-    maps: MaterialMaps,
-    scratch: str,
-    *,
-    tile: int,
-    resumed: bool,
-) -> NamedPixels:
-    """It writes the picture of `maps` too. bands: (band,) bool, those that `namer` takes."""
-    planes = StoredArray(f"{scratch}/verdicts")
-    count = len(Verdicts._fields)
-    planes.create((count, *cube.shape), np.float32, (count, BLOCK, BLOCK))
-    among_good = np.flatnonzero(bands[cube.good])
-    naming = _Naming(namer, among_good, picture_bands(cube), (planes, maps.picture))
+    cube: Cube, bands: Array, namer: Namer, maps: MaterialMaps, tile: int, resumed: bool
+) -> None:
+    """Write the claims and the picture of `maps`. bands: indices among the good ones."""
+    naming = _Naming(namer, bands, picture_bands(cube), maps)
     places = list(Window.whole(cube.shape).split(tile, tile))
-    TileWriter(*cube.as_task(naming, HALO), naming.recall, nothing).run(
-        "name", places, tile, resumed
-    )
-    return NamedPixels(planes)
+    TileWriter(*cube.as_task(naming, 0), naming.recall, nothing).run("name", places, tile, resumed)

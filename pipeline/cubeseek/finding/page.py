@@ -22,7 +22,7 @@ from cubeseek.analysis.report.content import (
 from cubeseek.common.notes import caution
 from cubeseek.common.phrases import counted, in_hundredths
 from cubeseek.finding.evidence import Evidence
-from cubeseek.finding.summary import Entry
+from cubeseek.finding.summary import SEEN, Entry
 from cubeseek.finding.tables import hits_from
 from cubeseek.store.findings_folder import PAGE
 from cubeseek.store.materials_store import MaterialMaps
@@ -74,13 +74,15 @@ def _area(square_metres: float) -> str:
 
 
 def _verdict(entry: Entry) -> Verdict:
-    confidence = entry["confidence"]
-    facts = [] if confidence is None else [f"confidence {in_hundredths(confidence)}"]
+    facts = ["group"] * (entry["kind"] == "group") + [
+        f"confidence {in_hundredths(entry['confidence'])}"
+    ]
     if entry["hits"]:
         size = _area(entry["area_m2"]) if entry["area_m2"] else counted(entry["pixels"], "pixel")
         facts += [counted(entry["hits"], "hit"), size]
     said = " · ".join(facts)
-    return Verdict(entry["material"], entry["status"], said, entry["smallest_fill"], entry["note"])
+    status = entry["status"] if entry["status"] in SEEN else "not found"  # Its limit tells which.
+    return Verdict(entry["material"], status, said, entry["smallest_fill"], entry["note"])
 
 
 def findings_content(
@@ -102,12 +104,7 @@ def findings_content(
     )
     if doubtful := int(np.sum(hits.is_weak)):
         said += f" The page adds {counted(doubtful, 'doubtful hit')}, to show what is possible."
-    # The members of a group have no figures of their own, and the group's entry speaks for them.
-    verdicts = [
-        _verdict(entry)
-        for entry in summary
-        if entry["confidence"] is not None or entry["status"] == "not found"
-    ]
+    verdicts = list(map(_verdict, summary))
     present = [verdict.name for verdict in verdicts if verdict.status != "not found"]
     on_page = [scene.on_page(each.placement) for scene, each in zip(scenes, own)]
     warnings = [caution(f"{name} couldn't be searched. See summary.json.") for name in failed]

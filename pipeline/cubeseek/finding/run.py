@@ -1,92 +1,135 @@
-"""`find` on one scene, from the survey to the store of maps."""
+"""`find` on one scene, from the survey to every pixel's claims."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from cubeseek.analysis.report.content import some_samples
+from cubeseek.common.arrays import Array
 from cubeseek.common.locations import redact
-from cubeseek.common.notes import caution
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.graph import map_locally
 from cubeseek.engine.progress import tell
+from cubeseek.engine.scene import scene_bands
 from cubeseek.engine.threads import one_blas_thread
-from cubeseek.finding.map_hits import NamedHits, map_hits
-from cubeseek.finding.name_pixels import name_pixels
+from cubeseek.finding.line_notes import flaw_notes, measured, range_notes
+from cubeseek.finding.name_pixels import name_pixels, some_blocks
 from cubeseek.finding.search import Search
-from cubeseek.naming.contenders import Role
-from cubeseek.naming.fitting import fit_namer
+from cubeseek.naming.channels import Channels, is_reflective
+from cubeseek.naming.confidence import calibration
+from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.library import Library
-from cubeseek.naming.limits import Limit, smallest_fill
+from cubeseek.naming.limits import TrialGround
 from cubeseek.naming.namer import Namer
+from cubeseek.naming.segmenting import Block
+from cubeseek.spectra.scale import is_radiance
 from cubeseek.store.materials_store import MaterialMaps
-from cubeseek.store.swath import write_swath
 from cubeseek.store.workspace import Workspace
 from cubeseek.workflow.inferences import inferences
 from cubeseek.workflow.surveying import surveyed
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
-NO_WAVELENGTHS = caution(
-    "the cube has no wavelengths, so its bands are taken to span 400 to 2500 nm. "
-    "Confidences are less certain for that; give --wavelengths."
-)
+NOT_COVERED = "Not sought: its spectra cover too few of this cube's bands."
+MATERIALS_A_TASK = 64  # for the detection limits
+
+Row = dict[str, Any]  # of `Names`, with `samples`, `sureness` and a `note`
 
 
 @dataclass(frozen=True, eq=False)
-class FindRun:
-    """All that was learned of one scene."""
+class Named:
+    """All that was learned of one scene. None of it depends on the confidence that is asked for."""
 
     cube: Cube
-    library: Library
-    namer: Namer
-    hits: NamedHits
-    limits: list[Limit]  # of each contender that is sought
-    found_from: float  # the confidence that makes a material found
-    maps: MaterialMaps
+    rows: list[Row]  # those that claims refer to, and then the materials that took no part
+    library: dict[str, dict[str, Array]]  # by name, some specimens on all bands
     attributes: dict[str, Any]
 
 
-def find_materials(
-    cube: Cube, search: Search, confidence: float, workspace: Workspace, tile: int, zarr_format: int
-) -> FindRun:
+def _sureness(namer: Namer, block: Block) -> dict[str, list[float]]:
+    candidates = namer.line.candidates
+    tried = np.flatnonzero(~(candidates.is_mixture | candidates.is_picked)[: candidates.sought])
+    if not len(tried):
+        return {}
+    with one_blas_thread():
+        trial = partial(TrialGround.of(namer, block).sureness, least=FOUND)
+    batches = np.array_split(tried, len(tried) // MATERIALS_A_TASK + 1)
+    table = np.concatenate(map_locally("detection limits", trial, batches))
+    return {candidates.materials[material]: row for material, row in zip(tried, table.tolist())}
+
+
+def _rows(namer: Namer, library: Library, sureness: dict[str, list[float]]) -> list[Row]:
+    """A group's limit is that of its hardest member, since any of them may be what is there."""
+    rows = []
+    for row in namer.names.rows:
+        own = [sureness[member] for member in row["members"] if member in sureness]
+        samples = [name for each in row["members"] for name in library.sample_names.get(each, ())]
+        limits = np.min(own, axis=0).tolist() if own else []
+        rows.append(row | {"samples": samples, "sureness": limits, "note": ""})
+    candidates = namer.line.candidates
+    notes = dict.fromkeys(library.sample_names.keys() - library.sought.keys(), NOT_COVERED)
+    for material in np.flatnonzero(candidates.is_mixture[: candidates.sought]):
+        groups = " and ".join(candidates.groups[each] for each in candidates.groups_of[material])
+        notes[candidates.materials[material]] = f"Its spectra count for {groups}."
+    unnamed: Row = {
+        "kind": "material",
+        "group": None,
+        "members": [],
+        "sought": True,
+        "sureness": [],
+    }
+    for name, samples in library.sample_names.items():
+        if name in notes:
+            rows.append({"name": name, **unnamed, "samples": samples, "note": notes[name]})
+    return rows
+
+
+def _specimens(rows: list[Row], library: Library) -> dict[str, dict[str, Array]]:
+    spectra = library.others | library.sought
+    found = {}
+    for row in (row for row in rows if row["members"] and row["members"][0] in spectra):
+        names: list[str] = []
+        for material in row["members"]:
+            count = len(spectra[material])
+            known = library.sample_names.get(material, [])
+            numbered = [f"{material} {number + 1}" for number in range(count)]
+            names += known if len(known) == count else numbered if count > 1 else [material]
+        samples = np.full((len(names), len(library.bands)), np.nan)
+        samples[:, library.bands] = np.vstack([spectra[material] for material in row["members"]])
+        found[row["name"]] = some_samples(names, samples)
+    return found
+
+
+def name_scene(
+    cube: Cube, search: Search, workspace: Workspace, maps: MaterialMaps, tile: int
+) -> Named:
     cube, survey = surveyed(cube, workspace, with_moments=False)
     library = search.library(cube, survey)
+    bands = np.flatnonzero(library.bands[cube.good])
     wavelength = cube.description.wavelength
-    notes = [*inferences(cube, survey), *library.notes]
-    notes = list(dict.fromkeys([*notes, NO_WAVELENGTHS] if wavelength is None else notes))
+    wavelength = None if wavelength is None else wavelength[library.bands]
+    channels = Channels.of(wavelength, len(bands))
+    is_placed = wavelength is not None and is_reflective(np.median(wavelength, keepdims=True))
+    is_reflectance = is_placed and not is_radiance(scene_bands(cube, survey))
+    blocks = some_blocks(cube, survey.sample, channels, bands)
+    with one_blas_thread():
+        sample = channels.convert(survey.sample.pixels[:, bands])
+        namer = Namer.fit(library, search.groups, channels, sample, blocks, is_reflectance)
+    notes = [*inferences(cube, survey), *library.notes, *range_notes(wavelength)]
+    notes = list(dict.fromkeys([*notes, *flaw_notes(namer.line.flaws, is_reflectance)]))
     tell(*notes)
 
-    with one_blas_thread():
-        namer, ground = fit_namer(
-            survey.sample.pixels[:, library.bands[cube.good]],
-            None if wavelength is None else wavelength[library.bands],
-            library.sought,
-            library.others,
-        )
-    maps = MaterialMaps(workspace.store, cube.shape, cube.description.grid)
-    maps.create_picture(zarr_format)
-    named = name_pixels(
-        cube, library.bands, namer, maps, workspace.scratch, tile=tile, resumed=workspace.resumed
-    )
-    hits = map_hits(named, namer.field, maps, confidence, zarr_format)
-
-    found_from = max(FOUND, confidence)
-    sought = np.flatnonzero(namer.field.roles == Role.SOUGHT).tolist()
-    limit = partial(smallest_fill, namer.contrast, ground, hits.chance, confidence=found_from)
-    limits = map_locally("detection limits", limit, sought)
-
-    if swath := cube.source.swath():
-        write_swath(maps.location, swath, zarr_format)
+    name_pixels(cube, bands, namer, maps, tile, workspace.resumed)
+    rows = _rows(namer, library, _sureness(namer, max(blocks, key=lambda block: block[1].sum())))
     attributes = {
         "source": redact(cube.source.location),
         "read_options": cube.read_options,
         "bands_used": np.flatnonzero(library.bands).tolist(),
         "valid_pixels": survey.count,
         "target_pixels": {name: at.tolist() for name, at in search.sought.pixels.items()},
-        "least_confidence": confidence,
-        "materials": [namer.field.contenders[index].name for index in hits.mapped],
+        "measured": measured(namer.line.flaws),
+        "constants": asdict(CONSTANTS) | {"calibration": calibration()},
         "inferences": notes,
     }
-    maps.finish({**attributes, "fingerprint": workspace.fingerprint}, zarr_format)
-    return FindRun(cube, library, namer, hits, limits, found_from, maps, attributes)
+    return Named(cube, rows, _specimens(rows, library), attributes)

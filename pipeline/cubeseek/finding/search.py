@@ -1,19 +1,23 @@
 """What `find` seeks in one scene, and its spectra on that scene's bands."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from cubeseek.common.errors import InputError
+from cubeseek.common.locations import absolute
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.scene import scene_bands
 from cubeseek.engine.survey import Survey, merge_surveys, survey_window
 from cubeseek.naming.library import Library, Samples, match_samples, shared_library
+from cubeseek.spectra.group_table import read_groups
 from cubeseek.spectra.materials import by_material
 from cubeseek.spectra.selection import as_texts
-from cubeseek.spectra.targets import MatchedTarget, SceneBands, Targets
+from cubeseek.spectra.targets import MatchedTarget, SceneBands, Target, Targets
 from cubeseek.workflow.targets import TargetOptions, TargetRequest, from_pixels, read_targets
 
 GLIMPSES = 5  # pieces of lines that stand for the scene in the first checks
@@ -24,6 +28,8 @@ GLIMPSE_WIDTH = 256
 class Search:
     sought: TargetRequest
     others: TargetRequest
+    groups: Mapping[str, str]  # the user's, by material
+    files: Sequence[str] = ()  # those of the groups
 
     def library(self, cube: Cube, survey: Survey) -> Library:
         """On the bands of `cube`, which `survey` is of."""
@@ -31,7 +37,8 @@ class Search:
         sought, notes = _samples(cube, scene, self.sought)
         others, more_notes = _samples(cube, scene, self.others)
         library = shared_library(sought, others, scene)
-        return replace(library, notes=[*notes, *more_notes, *library.notes])
+        picked = frozenset([*self.sought.pixels, *self.others.pixels])
+        return replace(library, notes=[*notes, *more_notes, *library.notes], picked=picked)
 
 
 def _samples(cube: Cube, scene: SceneBands, request: TargetRequest) -> tuple[Samples, list[str]]:
@@ -59,18 +66,21 @@ def _materials(cube: Cube, options: TargetOptions) -> TargetRequest:
 
 
 def _without_the_sought(others: TargetRequest, sought: TargetRequest) -> TargetRequest:
-    """A whole library may serve as the others, though some of it is sought."""
-    if others.spectra is None or sought.spectra is None:
-        return others
+    """A whole library may serve as the others, though some of it is sought.
+
+    Spectra that were given without names have the same made-up one, and are told apart here.
+    """
     names = {name.casefold() for name in sought.atoms}
-    taken = {spectrum.name for spectrum in sought.spectra.spectra}
-    kept = [
-        replace(target, spectra=tuple(s for s in target.spectra if s.name not in taken))
-        for name, target in others.spectra.items()
-        if name.casefold() not in names
-    ]
-    left = Targets((target for target in kept if target.spectra), others.spectra.notes)
-    return replace(others, spectra=left)
+    taken = {each.values.tobytes() for each in (sought.spectra.spectra if sought.spectra else ())}
+    kept = []
+    for name, target in (others.spectra or {}).items():
+        spectra = tuple(each for each in target.spectra if each.values.tobytes() not in taken)
+        is_unnamed = not others.files and name.startswith("target")
+        if spectra and (is_unnamed or name.casefold() not in names):
+            kept.append(Target(f"other {name}" if is_unnamed else name, spectra))
+    pixels = {f"other {n}" if n.casefold() in names else n: at for n, at in others.pixels.items()}
+    left = others.spectra and Targets(kept, others.spectra.notes)
+    return replace(others, spectra=left, pixels=pixels)
 
 
 def _glimpse(cube: Cube) -> Survey:
@@ -85,12 +95,14 @@ def _glimpse(cube: Cube) -> Survey:
     return merge_surveys(len(rows) * (right - left), parts)
 
 
-def make_search(cube: Cube, sought: TargetOptions, others: TargetOptions) -> Search:
+def make_search(cube: Cube, sought: TargetOptions, others: TargetOptions, groups: Any) -> Search:
     """It is tried on a few lines of the scene, so that a library which won't do is refused."""
     wanted = _materials(cube, sought)
     if not wanted.atoms:
         raise InputError("There is nothing to seek. Give a library with -t, or --target-pixel.")
-    search = Search(wanted, _without_the_sought(_materials(cube, others), wanted))
+    rivals = _without_the_sought(_materials(cube, others), wanted)
+    files = [absolute(groups)] if isinstance(groups, str | os.PathLike) else []
+    search = Search(wanted, rivals, {} if groups is None else read_groups(groups), files)
     # Bands that are still in doubt may change the count that a bare spectrum has to match.
     doubtful = cube.suspect.any() and cube.description.wavelength is None
     if not doubtful and (glimpse := _glimpse(cube)).count:

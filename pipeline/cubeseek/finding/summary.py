@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cubeseek.finding.run import FindRun
-from cubeseek.naming.judge import NOBODY
-from cubeseek.naming.limits import Limit
+from cubeseek.common.arrays import Array
+from cubeseek.finding.map_hits import POSSIBLE
+from cubeseek.finding.run import Row
+from cubeseek.naming.limits import smallest_fill
 
-POSSIBLE = 0.3  # the confidence from which a material is worth a look
-STATUSES = ("found", "possible", "not found")
+STATUSES = ("found", "possible", "not found", "no verdict")
+SEEN = STATUSES[:2]
 COLUMNS = (
     "material",
     "status",
@@ -22,18 +23,11 @@ COLUMNS = (
     "smallest_fill",
     "note",
     "samples",
+    "kind",
+    "group",
 )
-NOT_COVERED = "Not sought: its spectra cover too few of this cube's bands."
 
 Entry = dict[str, Any]
-
-
-def _why_missed(limit: Limit, names: Sequence[str]) -> str:
-    if limit.fill is not None:
-        return ""
-    if limit.rival == NOBODY:
-        return "This cube can't show it on this ground: even a full pixel would be missed."
-    return f"This cube can't show it surely: even a full pixel could be {names[limit.rival]}."
 
 
 def _area(areas: Sequence[float | None]) -> float | None:
@@ -42,54 +36,55 @@ def _area(areas: Sequence[float | None]) -> float | None:
     return None if np.isnan(total) else round(total, 2)
 
 
-def _entry(material: str, status: str, samples: list[str], **known: Any) -> Entry:
-    nothing = {"confidence": 0.0, "hits": 0, "pixels": 0, "area_m2": 0.0, "smallest_fill": None}
-    entry = {"material": material, "status": status, **nothing, "note": "", "samples": samples}
-    return entry | known
-
-
 def _in_order(entries: list[Entry]) -> list[Entry]:
     """The found and the possible first, each by confidence and size; then as in the library."""
 
     def place(entry: Entry) -> tuple[int, float, int]:
-        seen = entry["status"] != "not found"
+        seen = entry["status"] in SEEN
         return STATUSES.index(entry["status"]), -seen * (entry["confidence"] or 0), -entry["pixels"]
 
     return sorted(entries, key=place)
 
 
-def summarise(run: FindRun, hits: pd.DataFrame) -> list[Entry]:
-    """hits: the table of the listed ones."""
-    contenders = run.namer.field.contenders
-    names = [contender.name for contender in contenders]
-    samples = run.library.sample_names
+def totals_of(entry: Entry, hits: pd.DataFrame) -> Entry:
+    """A group's are those of its members too."""
+    own = hits[hits["group" if entry["kind"] == "group" else "target"] == entry["material"]]
+    return {
+        "hits": len(own),
+        "pixels": int(own["pixels"].sum()),
+        "area_m2": _area(own["area_m2"].tolist()),
+    }
+
+
+def _verdict(row: Row, confidence: float, of_group: float, found_from: float) -> Entry:
+    """of_group: the confidence of its group, if that has a row of its own."""
+    limit = smallest_fill(row["sureness"], found_from)
+    if confidence >= POSSIBLE:
+        status, note = SEEN[confidence < found_from], ""
+    elif of_group >= POSSIBLE:
+        status, limit = "no verdict", None
+        note = f"Its group, {row['group']}, may be there, and this cube can't rule it out."
+    elif limit is None:
+        status = "no verdict"
+        note = row["note"] or "This cube can't show it surely: even a full pixel might be missed."
+    else:
+        status, note = "not found", ""
+    return {"status": status, "confidence": confidence, "smallest_fill": limit, "note": note}
+
+
+def summarise(
+    rows: Sequence[Row], surest: Array, hits: pd.DataFrame, found_from: float
+) -> list[Entry]:
+    """surest: by a name's number. hits: the table of the listed ones."""
+    of_groups = {row["name"]: sure for row, sure in zip(rows, surest[1:]) if row["kind"] == "group"}
+    with_hits = {*hits["target"], *hits["group"]}
     entries = []
-    for index, (contender, limit) in enumerate(zip(contenders, run.limits)):
-        confidence = float(run.hits.surest[index])
-        status = STATUSES[(confidence < run.found_from) + (confidence < POSSIBLE)]
-        own = hits[run.hits.listed["target"] == index]
-        known = {
-            "confidence": confidence,
-            "hits": len(own),
-            "pixels": int(own["pixels"].sum()),
-            "area_m2": _area(own["area_m2"].tolist()),
-            "smallest_fill": limit.fill,
-            "note": _why_missed(limit, names) if status == "not found" else "",
-        }
-        every = [name for material in contender.materials for name in samples[material]]
-        if len(contender.materials) == 1:
-            entries.append(_entry(contender.name, status, every, **known))
-            continue
-        # Hits of the group show that one of them is there, and not which.
-        note = f"This cube can't tell these apart: {', '.join(contender.materials)}."
-        if status != "not found":
-            entries.append(_entry(contender.name, status, every, **known | {"note": note}))
-        shared = {"confidence": None, "smallest_fill": limit.fill, "note": note}
-        for material in contender.materials:
-            alone = "not found" if status == "not found" else "possible"
-            entries.append(_entry(material, alone, samples[material], **shared))
-    unsought = [material for material in samples if material not in run.library.sought]
-    entries += [_entry(material, "not found", [], note=NOT_COVERED) for material in unsought]
+    for row, confidence in zip(rows, surest[1:].tolist()):
+        if row["sought"]:
+            entry = {"material": row["name"], "hits": 0, "pixels": 0, "area_m2": 0.0, **row}
+            entry |= _verdict(row, confidence, of_groups.get(row["group"], 0), found_from)
+            entry |= totals_of(entry, hits) if row["name"] in with_hits else {}
+            entries.append({column: entry[column] for column in COLUMNS})
     return _in_order(entries)
 
 
@@ -104,6 +99,8 @@ def combine(summaries: Mapping[str, Sequence[Entry]]) -> list[Entry]:
         own = list(by_scene.values())
         fills = [entry["smallest_fill"] for entry in own]
         best = _in_order(own)[0]
+        if best["status"] not in SEEN:  # It is not found only if no line would have missed it.
+            best = _in_order(own)[-1]
         totals = {
             "hits": sum(entry["hits"] for entry in own),
             "pixels": sum(entry["pixels"] for entry in own),

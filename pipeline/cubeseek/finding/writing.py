@@ -2,49 +2,71 @@
 
 from collections.abc import Mapping, Sequence
 
-import pandas as pd
+import numpy as np
 
 from cubeseek.analysis.hits.files import tell_if_unplaced
 from cubeseek.analysis.hits.hit_list import HitList
+from cubeseek.analysis.hits.placement import Placement
 from cubeseek.analysis.report.page import write_page
 from cubeseek.common.errors import InputError
 from cubeseek.common.phrases import counted
 from cubeseek.common.version import __version__
 from cubeseek.finding.evidence import Evidence, gather_evidence
-from cubeseek.finding.hit_table import doubtful_table, listed_table
+from cubeseek.finding.hit_table import findings_table
+from cubeseek.finding.map_hits import map_hits
 from cubeseek.finding.map_image import write_legend, write_map_image
 from cubeseek.finding.page import SearchedScene, findings_content
-from cubeseek.finding.run import FindRun
-from cubeseek.finding.summary import Entry, combine, summarise
+from cubeseek.finding.run import FOUND, Named
+from cubeseek.finding.summary import SEEN, combine, summarise, totals_of
 from cubeseek.finding.tables import read_hits, write_tables
 from cubeseek.store import findings_folder as files
 from cubeseek.store.layout import store_attributes
 from cubeseek.store.materials_store import MaterialMaps
+from cubeseek.store.swath import write_swath
 from cubeseek.store.workspace import Workspace
 from cubeseek.workflow.campaign import Line
 
 
-def write_files(run: FindRun, workspace: Workspace, zarr_format: int) -> None:
-    hits = listed_table(run)
-    entries = summarise(run, hits)
-    evidence = gather_evidence(run, hits, doubtful_table(run, entries))
-    evidence.write(run.maps.location, zarr_format)
-    scene = SearchedScene("", run.maps, run.attributes, hits, evidence)
+def write_findings(
+    named: Named, maps: MaterialMaps, least: float, workspace: Workspace, zarr_format: int
+) -> None:
+    """List the claims that are at least so sure, finish the store, and draft the plain files."""
+    if swath := named.cube.source.swath():
+        write_swath(maps.location, swath, zarr_format)
+    names = [row["name"] for row in named.rows]
+    found = map_hits(maps, names, least, zarr_format)
+    placement = Placement.of(maps)
+    hits = findings_table(found.listed, named.rows, placement)
+    entries = summarise(named.rows, found.surest, hits, max(FOUND, least))
+    possible = {entry["material"] for entry in entries if entry["status"] == "possible"}
+    is_possible = np.array([False, *(name in possible for name in names)])
+    doubtful = findings_table(
+        found.doubtful[is_possible[found.doubtful["target"]]], named.rows, placement
+    )
+    doubtful["rank"] += len(hits)
+
+    legend = [names[number - 1] for number in found.mapped]
+    attributes = named.attributes | {"least_confidence": least, "materials": legend, "names": names}
+    maps.finish(attributes | {"fingerprint": workspace.fingerprint}, zarr_format)
+    seen = {entry["material"] for entry in entries if entry["status"] in SEEN}
+    evidence = gather_evidence(named, found.outlines, hits, doubtful, seen)
+    evidence.write(maps.location, zarr_format)
+    scene = SearchedScene("", maps, attributes, hits, evidence)
     summary = {
         "cubeseek_findings": files.FORMAT,
         "cubeseek_version": __version__,
-        "scene": run.attributes["source"],
-        "least_confidence": run.attributes["least_confidence"],
+        "scene": attributes["source"],
+        "least_confidence": least,
         "materials": entries,
-        "inferences": run.attributes["inferences"],
+        **{name: attributes[name] for name in ("inferences", "measured", "constants")},
     }
     listed = HitList.of_scene(scene.hits())
     tell_if_unplaced(listed)
-    title = run.attributes["source"].rsplit("/", 1)[-1]
+    title = named.attributes["source"].rsplit("/", 1)[-1]
     with workspace.drafts() as drafts:
         write_tables(drafts, summary, listed)
-        write_map_image(run.maps, run.attributes["materials"], drafts[files.MAP_IMAGE])
-        write_legend(run.attributes["materials"], drafts[files.MAP_LEGEND])
+        write_map_image(maps, legend, drafts[files.MAP_IMAGE])
+        write_legend(legend, drafts[files.MAP_LEGEND])
         write_page(findings_content(title, [scene], entries), drafts[files.PAGE])
 
 
@@ -57,18 +79,6 @@ def _searched_scene(line: Line) -> SearchedScene:
     )
 
 
-def _counted_once(entries: Sequence[Entry], hits: pd.DataFrame) -> list[Entry]:
-    """The lines' own totals count a hit for each line that saw it."""
-    by_material = dict(list(hits.groupby("target")))
-    recounted = []
-    for entry in entries:
-        if (own := by_material.get(entry["material"])) is not None:
-            area = None if entry["area_m2"] is None else round(float(own["area_m2"].sum()), 2)
-            entry = entry | {"hits": len(own), "pixels": int(own["pixels"].sum()), "area_m2": area}
-        recounted.append(entry)
-    return recounted
-
-
 def write_totals(drafts: Mapping[str, str], lines: Sequence[Line]) -> None:
     """The summary, the hits and the page of all of a campaign's lines."""
     searched = [line for line in lines if line.outcome["status"] != "failed"]
@@ -78,7 +88,10 @@ def write_totals(drafts: Mapping[str, str], lines: Sequence[Line]) -> None:
     scenes = list(map(_searched_scene, searched))
     hits = HitList.of_campaign([scene.hits() for scene in scenes], "confidence")
     entries = combine({name: summary["materials"] for name, summary in summaries.items()})
-    entries = _counted_once(entries, hits.table)
+    # The lines' own totals count a hit for each line that saw it.
+    entries = [
+        entry | totals_of(entry, hits.table) if entry["hits"] else entry for entry in entries
+    ]
     totals = {
         "cubeseek_campaign": 1,
         "cubeseek_findings": files.FORMAT,

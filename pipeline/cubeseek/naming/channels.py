@@ -1,41 +1,104 @@
-"""The spectral axis and the units in which spectra are compared."""
+"""The spectral axis on which spectra are compared, and how specimens of a material differ on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from cubeseek.background.mismatch import TYPICAL_REFLECTANCE
 from cubeseek.common.arrays import Array
+from cubeseek.naming.constants import CONSTANTS
 
-WIDTH = 9.0  # nm. Minerals' features are no narrower, so finer bands would only add cost.
-FULL_SCALES = (1.0, 100.0, 10_000.0)  # the values in which a reflectance of 1 is stored
-PLAUSIBLE = (0.03, 1.2)  # for a scene's root mean square reflectance
+REFLECTIVE = (400.0, 2500.0)  # nm: the range for which the method was made
+
+
+def bell(nm: Array, centre: Array | float, width: float) -> Array:
+    return np.asarray(np.exp(-0.5 * ((nm - centre) / width) ** 2))
+
+
+def is_reflective(wavelength: Array) -> bool:
+    """Imaging spectrometers for that range reach a little past it."""
+    return bool(wavelength.min() > REFLECTIVE[0] - 100 and wavelength.max() < REFLECTIVE[1] + 100)
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """Neighbouring bands averaged, in ascending order, as reflectance."""
+    """Neighbouring bands averaged, in ascending order."""
 
-    wavelength: Array  # (channel,) nm
-    from_bands: Array  # (band, channel)
+    nm: Array  # (channel,)
+    from_bands: Array  # (band, channel) float32
 
     @classmethod
-    def of(cls, wavelength: Array | None, sample: Array) -> "Channels":
-        """Without wavelengths, the bands are taken to span what most imaging spectrometers do."""
+    def of(cls, wavelength: Array | None, bands: int) -> "Channels":
+        """Bands that are unknown, or mostly of another range, are spread over the usual one."""
         if wavelength is None:
-            wavelength = np.linspace(400.0, 2500.0, sample.shape[1])
-        _, channel = np.unique(wavelength // WIDTH, return_inverse=True)
+            wavelength = np.linspace(*REFLECTIVE, bands)
+        elif not is_reflective(np.median(wavelength, keepdims=True)):
+            wavelength = np.interp(wavelength, (wavelength.min(), wavelength.max()), REFLECTIVE)
+        # A narrow range still gets enough channels for a fit to be able to fail.
+        width = min(CONSTANTS.channel_width, np.ptp(wavelength) / 30)
+        _, channel = np.unique(wavelength // width, return_inverse=True)
         averages = np.eye(channel.max() + 1)[channel]
         averages /= averages.sum(axis=0)
-        return cls(wavelength @ averages, averages / _full_scale(sample))
+        return cls(wavelength @ averages, averages.astype(np.float32))
 
     def convert(self, spectra: Array) -> Array:
-        return np.asarray(spectra @ self.from_bands)
+        return np.asarray(spectra.astype(np.float32, copy=False) @ self.from_bands)
+
+    @cached_property
+    def stretched(self) -> Array:
+        """The wavelengths on an axis along which absorptions are about equally wide."""
+        electronic = 100 * np.logaddexp(0, (CONSTANTS.overtones_from - self.nm) / 100)
+        return np.asarray(self.nm + (1 - 1 / CONSTANTS.electronic_breadth) * electronic)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(cell + 1,): the channels of each cell that has any."""
+        return np.unique([0, *np.searchsorted(self.nm, CONSTANTS.cell_edges), len(self.nm)])
+
+    def by_cell(self, values: Array) -> Array:
+        """Sums over the last axis."""
+        return np.asarray(np.add.reduceat(values, self.bounds[:-1], axis=-1))
+
+    @cached_property
+    def windows(self) -> Array:
+        """(window, cell): from the cells' sums to a mean over the window round each cell."""
+        sizes = np.diff(self.bounds)
+        centres = self.by_cell(self.stretched) / sizes
+        shares = bell(centres[:, None], centres, CONSTANTS.window_reach)
+        return np.asarray(shares / (shares @ sizes)[:, None])
+
+    @cached_property
+    def weights(self) -> Array:
+        """(window,): the channels that each stands for."""
+        return self.by_cell(CONSTANTS.water_weight ** bell(self.nm, 1940, 70))
+
+    @cached_property
+    def overtones(self) -> Array:
+        """(window,) bool: those where molecules' vibrations absorb."""
+        return np.asarray(self.nm[self.bounds[:-1]] >= CONSTANTS.overtones_from)
+
+    @cached_property
+    def smooth_variability(self) -> Array:
+        """(channel, channel): the covariance of the relative difference between two specimens."""
+        covariance = CONSTANTS.roughness**2 * np.eye(len(self.nm))
+        for scale in 2.5 ** np.arange(5):
+            alike = bell(self.stretched[:, None], self.stretched, CONSTANTS.narrowest * scale)
+            covariance += (CONSTANTS.roughness * scale) ** 2 * alike
+        return covariance
+
+    @cached_property
+    def variability(self) -> Array:
+        """With that of their water too."""
+        nm, covariance = self.nm, self.smooth_variability.copy()
+        water = bell(nm, 1930, 45) + 0.3 * bell(nm, 2000, 60) + 0.35 * bell(nm, 1440, 40)
+        for shape in (CONSTANTS.dampness * water, CONSTANTS.falloff * bell(nm, 2700, 220)):
+            covariance += np.outer(shape, shape)
+        return covariance
 
 
-def _full_scale(sample: Array) -> float:
-    """For radiance or counts, the scale that gives the scene a typical reflectance."""
-    level = float(np.sqrt(np.mean(np.square(sample, dtype=np.float64))))
-    low, high = PLAUSIBLE
-    fitting = (scale for scale in FULL_SCALES if low < level / scale < high)
-    return next(fitting, level / TYPICAL_REFLECTANCE)
+def log_shape(spectra: Array) -> tuple[Array, Array]:
+    """The logarithm of spectra over their own means, and its slope in the spectra's units."""
+    positive = spectra.clip(0)
+    mean = positive.mean(axis=-1, keepdims=True).clip(1e-30)
+    raised = positive / mean + np.float32(CONSTANTS.dark)
+    return np.log(raised), 1 / (raised * mean)

@@ -26,6 +26,7 @@ class Library:
     others: dict[str, Array]
     sample_names: dict[str, list[str]]  # of each material that was asked for, used or not
     notes: list[str]
+    picked: frozenset[str] = frozenset()  # those that are pixels of the scene
 
 
 def _uniquely_named(targets: Targets) -> dict[str, tuple[str, Spectrum]]:

@@ -1,49 +1,111 @@
-"""What finding nothing is worth: the smallest fill of each material that would have been found."""
+"""Detection limits: how surely each material would have been found, in one pixel of this ground.
 
-from typing import NamedTuple
+What is implanted is never the library's own spectrum. It is another specimen where there is one,
+and has its own depth of absorptions, its own light, and the usual difference between specimens.
+"""
+
+from dataclasses import dataclass
+from zlib import crc32
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.naming.chance import Chance
-from cubeseek.naming.judge import NOBODY, Judge
-from cubeseek.naming.made_spectra import as_measured
-from cubeseek.naming.namer import LEAST_SCORE
+from cubeseek.naming.background import Background, fit_background, local_means
+from cubeseek.naming.constants import CONSTANTS
+from cubeseek.naming.evidence import object_evidence
+from cubeseek.naming.namer import Namer
+from cubeseek.naming.segmenting import Block
 
-FILLS = np.array([0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.5, 0.7, 1.0])
-IMPLANTS = 20  # at each fill
-FOUND_SHARE = 0.9
-MISTAKEN = 0.05  # A rival with this mean confidence in a full pixel is why a material is missed.
-
-
-class Limit(NamedTuple):
-    fill: float | None  # None if even a full pixel would be missed
-    rival: int  # the contender that it would then be mistaken for, or `NOBODY`
+FILLS = (1.0, 0.7, 0.4, 0.2, 0.1, 0.05)
+IMPLANTS = 10  # of which one may be missed
+FIRST_TRY = 3  # Most of a large library fails these, and is tried no further.
+STRAYING = 3.0  # deviations of the model's variability, which is that of the closest specimens
 
 
-def smallest_fill(
-    judge: Judge, ground: Array, chance: Chance, contender: int, confidence: float
-) -> Limit:
-    """For single pixels of the library's own samples, in other light and with calibration error.
+@dataclass(frozen=True, eq=False)
+class TrialGround:
+    namer: Namer
+    background: Background
+    ground: Array  # the pixels that it was fitted to
+    hosts: Array  # (implant, channel): the pixels to implant in
+    around: Array  # their local backgrounds
 
-    ground: (pixel, channel), the background.
-    """
-    rng = np.random.default_rng(0)
-    samples = judge.field.contenders[contender].samples
-    spectra = as_measured(np.resize(samples, (IMPLANTS, samples.shape[1])), rng)
-    beneath = ground[rng.integers(len(ground), size=IMPLANTS)]
-    mixed = beneath + FILLS[:, None, None] * (spectra - beneath)
-    whitened = judge.view.whiten(mixed.reshape(-1, samples.shape[1]))
-    verdicts = judge.verdicts(whitened, whitened)
+    @classmethod
+    def of(cls, namer: Namer, block: Block) -> "TrialGround":
+        pixels, valid = block
+        atoms = namer.line.candidates.atoms
+        background, ground = fit_background(namer.line.background, pixels, valid, atoms)
+        places = np.flatnonzero(valid)
+        places = places[np.linspace(0, len(places) - 1, 4 * IMPLANTS + 2).astype(int)[1:-1]]
+        scores = background.standing_out(pixels.reshape(valid.size, -1)[places], atoms, ground)
+        places = np.unique(places[scores <= max(CONSTANTS.outlier, np.median(scores))])
+        segments = np.full(valid.shape, -1)
+        segments.flat[places] = np.arange(len(places))
+        around = local_means(pixels, segments, valid & (segments < 0), background.mean)
+        some = np.linspace(0, len(places) - 1, IMPLANTS).astype(int)
+        return cls(
+            namer, background, ground, pixels.reshape(valid.size, -1)[places[some]], around[some]
+        )
 
-    named = (verdicts.contender == contender) & (verdicts.score >= LEAST_SCORE)
-    sure = (
-        chance.of_lone_hits(verdicts.contender, verdicts.confidence, verdicts.score) >= confidence
-    )
-    enough = (named & sure).reshape(len(FILLS), -1).mean(axis=1) >= FOUND_SHARE
-    if enough.any():
-        return Limit(float(FILLS[enough.argmax()]), NOBODY)
+    def _specimens(self, material: int, root: Array) -> tuple[Array, Array]:
+        """(implant, channel), and (implant, atom): the atoms that mayn't be used to find each."""
+        candidates = self.namer.line.candidates
+        own = np.flatnonzero(candidates.atom_materials == material)
+        distinct, copy_of = np.unique(candidates.atoms[own], axis=0, return_inverse=True)
+        turns = np.arange(IMPLANTS) % len(distinct)
+        barred = np.zeros((IMPLANTS, len(candidates.atoms)), bool)
+        barred[:, own] = (copy_of.ravel() == turns[:, None]) & (len(distinct) > 1)
+        random = np.random.default_rng(crc32(candidates.materials[material].encode()))
+        spectra = distinct[turns].clip(0)
+        peak = spectra.max(axis=1, keepdims=True).clip(1e-30)
+        spectra = peak * (spectra / peak) ** random.uniform(0.7, 1.1, (IMPLANTS, 1))
+        spectra *= random.uniform(0.7, 1.1, (IMPLANTS, 1))
+        return spectra * np.exp(STRAYING * random.normal(size=spectra.shape) @ root), barred
 
-    rivals = judge.probabilities(whitened[-IMPLANTS:]).mean(axis=0)[judge.field.real]
-    rivals[contender] = 0
-    return Limit(None, int(rivals.argmax()) if rivals.max() > MISTAKEN else NOBODY)
+    def _confidences(
+        self, materials: Array, spectra: Array, barred: Array, fill: float, tries: slice
+    ) -> Array:
+        """(material, implant): of the material's group."""
+        namer, candidates = self.namer, self.namer.line.candidates
+        noise = np.random.default_rng(0).normal(size=self.hosts.shape) * np.sqrt(
+            self.background.noise
+        )
+        mixed = self.hosts + fill * (spectra - self.hosts) + np.sqrt(fill * (2 - fill)) * noise
+        shape = mixed[:, tries].shape
+        flat = mixed[:, tries].reshape(-1, shape[2]).astype(np.float32)
+        around = np.broadcast_to(self.around[tries], shape).reshape(flat.shape)
+        barring = barred[:, tries].reshape(len(flat), -1)
+        as_object = object_evidence(self.background, candidates, flat, around, barring)
+        as_ground = namer.line.as_ground(flat, np.ones(len(flat)), barring)
+        rows = namer.rows(as_object, as_ground)
+        implant = rows[:, 0].astype(np.intp)
+        groups = namer.names.of_group[[candidates.groups_of[each][0] for each in materials]]
+        sure = np.zeros(len(flat))
+        np.maximum.at(sure, implant, rows[:, 2] * (rows[:, 1] == groups[implant // shape[1]]))
+        sure *= (
+            self.background.standing_out(flat, candidates.atoms, self.ground) > CONSTANTS.outlier
+        )
+        return sure.reshape(shape[:2])
+
+    def sureness(self, materials: Array, least: float) -> Array:
+        """(material, fill): the confidence that nine implants in ten reach, or 0 under `least`."""
+        root = np.linalg.cholesky(self.namer.line.channels.smooth_variability).T
+        spectra, barred = map(np.array, zip(*(self._specimens(each, root) for each in materials)))
+        table = np.zeros((len(materials), len(FILLS)))
+        left = np.arange(len(materials))
+        for column, fill in enumerate(FILLS):
+            sure = np.ones((len(materials), IMPLANTS))
+            for tries in (slice(FIRST_TRY), slice(FIRST_TRY, None)):
+                if len(left):
+                    sure[left, tries] = self._confidences(
+                        materials[left], spectra[left], barred[left], fill, tries
+                    )
+                    left = left[np.sort(sure[left], axis=1)[:, 1] >= least]
+            table[left, column] = np.sort(sure[left], axis=1)[:, 1].clip(max=CONSTANTS.most_sure)
+        return table.round(3)
+
+
+def smallest_fill(sureness: list[float], confidence: float) -> float | None:
+    """From a row of `sureness`."""
+    enough = np.cumprod(np.array(sureness) >= confidence).sum()
+    return FILLS[enough - 1] if enough else None

@@ -1,113 +1,136 @@
-"""Naming the pixels of one block. The costly comparison is made only at candidates."""
+"""From a block of pixels to its claims."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.engine.tile import Tile
+from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels
-from cubeseek.naming.contenders import Field
-from cubeseek.naming.judge import NOBODY, Judge, Verdicts
-from cubeseek.naming.views import directions
+from cubeseek.naming.confidence import (
+    LEAST_KEPT,
+    extent_terms,
+    group_terms,
+    member_terms,
+    pick_terms,
+    probability,
+)
+from cubeseek.naming.constants import CONSTANTS
+from cubeseek.naming.evidence import Evidence
+from cubeseek.naming.flaws import faulty_detectors
+from cubeseek.naming.library import Library
+from cubeseek.naming.names import Names
+from cubeseek.naming.picks import KindsOfGround, Pick
+from cubeseek.naming.segmenting import Block, LineModel
+from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS, Claims
 
-HALO = 1
-LEAST_SCORE = 4.0  # deviations toward a contender, below which a pixel is background
-LEAST_FEATURE_COSINE = 0.35  # before pooling; a pixel that is less like than this gets no name
-LEAST_CONFIDENCE = 0.3  # of a pixel in a hit; with less, ground like it would join as a rim
-LEAST_BY_FEATURES = 0.5  # Traces of a feature are everywhere, and would spread a hit over them.
-BATCH = 2**21  # pixels times atoms that are compared at once
-
-_AROUND = [(down, across) for down in (-1, 0, 1) for across in (-1, 0, 1) if down or across]
-
-
-def _pooled(whitened: Array, rows: Array, columns: Array) -> Array:
-    """Those pixels, each with its neighbours added as far as they point the same way.
-
-    That averages the noise away, and gives an object's faint edge the name of its middle.
-    whitened: (y, x, channel), with a border of zeros that `rows` and `columns` don't count.
-    """
-    own = whitened[rows + 1, columns + 1]
-    toward = directions(own)
-    pooled = own.copy()
-    for down, across in _AROUND:
-        neighbour = whitened[rows + 1 + down, columns + 1 + across]
-        cosine = np.einsum("pc,pc->p", toward, directions(neighbour)).clip(0)
-        pooled += cosine[:, None] ** 2 * neighbour
-    return pooled
-
-
-def _batches(count: int, atoms: int) -> list[slice]:
-    size = max(BATCH // atoms, 1)
-    return [slice(first, first + size) for first in range(0, count, size)]
+# A row for each claim on a segment: the segment, then the fields of `Claims` up to the fill.
+Rows = Array
 
 
 @dataclass(frozen=True, eq=False)
 class Namer:
-    channels: Channels
-    contrast: Judge
-    features: Judge
-    in_the_ground: Array  # (contender,): the most confidence that each can get by its features
+    line: LineModel
+    names: Names
+    picks: Mapping[int, Pick]  # by material
 
-    @property
-    def field(self) -> Field:
-        return self.contrast.field
+    @classmethod
+    def fit(
+        cls,
+        library: Library,
+        groups: Mapping[str, str],
+        channels: Channels,
+        sample: Array,
+        blocks: Sequence[Block],
+        is_reflectance: bool,
+    ) -> "Namer":
+        """sample, blocks: some of the line's pixels, on the channels."""
+        every = {**library.sought, **library.others}
+        spectra = {name: channels.convert(own) for name, own in every.items()}
+        atoms = spectra | {
+            name: spectra[name].mean(axis=0, keepdims=True) for name in library.picked
+        }
+        sought, others = (
+            {name: atoms[name] for name in own} for own in (library.sought, library.others)
+        )
+        others |= faulty_detectors(np.concatenate(list(sought.values())))
+        candidates = Candidates.of(channels, sought, others, groups, library.picked, is_reflectance)
+        line = LineModel.fit(channels, candidates, sample, blocks, is_reflectance)
+        picks = {}
+        kinds = KindsOfGround.of(sample, blocks, line.flaws.noise) if library.picked else None
+        owners = candidates.atom_materials
+        is_rival = candidates.is_picked[owners] | (owners >= len(sought))
+        for material, name in enumerate(sought):
+            if kinds and name in library.picked:
+                rivals = candidates.atoms[is_rival & (owners != material)]
+                picks[material] = kinds.pick(spectra[name], rivals)
+        return cls(line, Names.of(candidates), picks)
 
-    def __call__(self, tile: Tile) -> Verdicts:
-        """Maps over `tile.core`, with `NOBODY` and zeros where a pixel has no name."""
-        found = Verdicts._make(np.zeros((len(Verdicts._fields), *tile.valid.shape), np.float32))
-        found.contender[:] = found.runner_up[:] = NOBODY
-        self._name_by_contrast(tile, found)
-        if self.in_the_ground.any():
-            self._name_by_features(tile, found)
-        return Verdicts._make(plane[tile.core.slices] for plane in found)
+    def _rows(self, view: str, evidence: Evidence, other: Evidence, segments: Array | None) -> Rows:
+        candidates, names = self.line.candidates, self.names
+        terms = group_terms(evidence, other, candidates)
+        alone = probability(view, terms)
+        sure = probability(
+            "extent", extent_terms(segments, evidence.spectrum, evidence.group, alone)
+        )
+        owner = candidates.atom_materials[evidence.atom]
+        group, material = names.of_group[evidence.group], names.of_material[owner]
+        share = probability("member", member_terms(evidence, candidates)) * (material > 0)
+        is_alone = np.array([len(own) == 1 for own in candidates.members])[evidence.group]
+        share[is_alone | (material == group)] = 1
+        material = np.where(is_alone, group, material)
+        # Its rival would be as sure as this is with no margin, less the margin that it lacks.
+        level = probability(view, terms | {"margin": 0 * sure}) * np.exp(
+            -evidence.margin.clip(0) / 4
+        )
+        rival = names.of_group[candidates.atom_groups[evidence.rival, 0]] * (evidence.rival >= 0)
+        rival_sure = np.minimum(level, 1 - sure) * (rival > 0)
+        fields = (group, sure, material, sure * share, rival, rival_sure, evidence.fill)
+        return np.column_stack([evidence.spectrum, *fields])[owner < candidates.sought]
 
-    def _whiten(self, tile: Tile, judge: Judge) -> Array:
-        """(y, x, channel), zero where invalid. One product averages the bands and whitens them."""
-        view = judge.view
-        matrix = (self.channels.from_bands @ view.whitener).astype(np.float32)
-        whitened = tile.pixels.reshape(-1, len(matrix)) @ matrix
-        whitened -= (view.origin @ view.whitener).astype(np.float32)
-        whitened[~tile.valid.ravel()] = 0
-        return np.asarray(whitened.reshape(*tile.valid.shape, -1))
+    def rows(self, as_object: Evidence, as_ground: Evidence, segments: Array | None = None) -> Rows:
+        views = (
+            self._rows("object", as_object, as_ground, segments),
+            self._rows("ground", as_ground, as_object, segments),
+        )
+        return np.concatenate(views)
 
-    def _name_by_contrast(self, tile: Tile, found: Verdicts) -> None:
-        whitened = self._whiten(tile, self.contrast)
-        candidates = _best_dot(whitened, self.contrast.filters) >= LEAST_SCORE
-        for at, verdicts in _verdicts(self.contrast, whitened, candidates):
-            _keep(found, at, verdicts, verdicts.score >= LEAST_SCORE)
+    def _pick_rows(self, material: int, spectra: Array) -> Rows:
+        likeness = self.picks[material].likeness(spectra)
+        sure = probability("pick", pick_terms(likeness))
+        name, none = np.full(len(sure), self.names.of_material[material]), np.zeros(len(sure))
+        return np.column_stack(
+            [np.arange(len(sure)), name, sure, name, sure, none, none, likeness.fill]
+        )
 
-    def _name_by_features(self, tile: Tile, found: Verdicts) -> None:
-        whitened = self._whiten(tile, self.features)
-        filters = directions(self.features.filters[self.in_the_ground[self.field.owners] > 0])
-        candidates = _best_dot(directions(whitened), filters) >= LEAST_FEATURE_COSINE
-        for at, verdicts in _verdicts(self.features, whitened, candidates):
-            confidence = np.minimum(verdicts.confidence, self.in_the_ground[verdicts.contender])
-            shown = (verdicts.confidence > LEAST_BY_FEATURES) & (confidence > 0)
-            _keep(found, at, verdicts._replace(confidence=confidence), shown)
-            found.by_features[at] = confidence * shown * (found.contender[at] == verdicts.contender)
-
-
-def _best_dot(whitened: Array, filters: Array) -> Array:
-    pixels = whitened.reshape(-1, whitened.shape[2])
-    parts = [(filters @ pixels[at].T).max(axis=0) for at in _batches(len(pixels), len(filters))]
-    return np.concatenate(parts).reshape(whitened.shape[:2])
-
-
-def _verdicts(
-    judge: Judge, whitened: Array, candidates: Array
-) -> list[tuple[tuple[Array, Array], Verdicts]]:
-    rows, columns = np.nonzero(candidates)
-    bordered = np.pad(whitened, ((1, 1), (1, 1), (0, 0))) if len(rows) else whitened
-    found = []
-    for batch in _batches(len(rows), len(judge.filters) + len(judge.gallery.strangers)):
-        at = (rows[batch], columns[batch])
-        found.append((at, judge.verdicts(whitened[at], _pooled(bordered, *at))))
-    return found
+    def __call__(self, pixels: Array, valid: Array) -> Array:
+        """(field, slot, y, x), the fields of `Claims`. pixels: (y, x, band)."""
+        planes = np.zeros((len(Claims._fields), SLOTS, *valid.shape), np.uint16)
+        Claims._make(planes).group[0][~valid] = NO_DATA
+        if not valid.any():
+            return planes
+        block = self.line.segment(self.line.channels.convert(pixels), valid)
+        parts = [self.rows(block.as_object, block.as_ground, block.segments)]
+        parts += [self._pick_rows(material, block.spectra) for material in self.picks]
+        table = _by_segment(np.concatenate(parts), len(block.spectra))[:, :, block.segments[valid]]
+        claims = Claims._make([*table, (table[0] > 0) * 10 * block.scores[valid].clip(0, 6000)])
+        for confidence in (claims.group_confidence, claims.confidence, claims.rival_confidence):
+            confidence[:] = THOUSANDTHS * confidence.clip(0, CONSTANTS.most_sure)
+        claims.fill[:] = THOUSANDTHS * (claims.fill * block.shares[valid]).clip(0, 1)
+        planes[:, :, valid] = np.round(claims)
+        return planes
 
 
-def _keep(found: Verdicts, at: tuple[Array, Array], verdicts: Verdicts, allowed: Array) -> None:
-    """Enter the verdicts that are allowed, and surer than any that the pixels have already."""
-    kept = allowed & (verdicts.confidence > np.maximum(found.confidence[at], LEAST_CONFIDENCE))
-    for plane, values in zip(found, verdicts):
-        plane[at[0][kept], at[1][kept]] = values[kept]
+def _by_segment(rows: Rows, segments: int) -> Array:
+    """(field, slot, segment). Of a group's two claims, the surer stands, with the first's fill."""
+    rows = rows[rows[:, 2] >= LEAST_KEPT]
+    _, first, pair = np.unique(rows[:, :2], axis=0, return_index=True, return_inverse=True)
+    rows[:, -1] = rows[first[pair.ravel()], -1]
+    rows = rows[np.lexsort((-rows[:, 2], rows[:, 0]))]
+    rows = rows[np.sort(np.unique(rows[:, :2], axis=0, return_index=True)[1])]
+    segment = rows[:, 0].astype(np.intp)
+    slot = np.arange(len(rows)) - np.searchsorted(segment, segment)
+    table = np.zeros((rows.shape[1] - 1, SLOTS, segments), np.float32)
+    table[:, slot[slot < SLOTS], segment[slot < SLOTS]] = rows[slot < SLOTS, 1:].T
+    return table

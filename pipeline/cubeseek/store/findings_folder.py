@@ -16,7 +16,7 @@ from cubeseek.store.materials_store import CHUNK, KIND, MaterialMaps
 from cubeseek.store.publishing import finish_publishing
 from cubeseek.store.result_store import Result
 
-FORMAT = 1
+FORMAT = 2
 STORE = "materials.zarr"
 SUMMARY = "summary.json"
 HITS_TABLE = "hits.csv"
@@ -34,6 +34,14 @@ def folder_destination(folder: str, is_campaign: bool = False) -> Destination:
     if is_campaign:
         return Destination(files=[f"{folder}/{name}" for name in OF_ALL_SCENES])
     return Destination(f"{folder}/{STORE}", KIND, [f"{folder}/{name}" for name in OF_ONE_SCENE])
+
+
+def _from_format_1(entry: dict[str, Any]) -> dict[str, Any]:
+    """It had no groups, and said "not found" where there was no verdict."""
+    unjudged = entry.get("status") == "not found" and entry.get("smallest_fill") is None
+    return (
+        entry | {"kind": "material", "group": None} | ({"status": "no verdict"} if unjudged else {})
+    )
 
 
 def read_summary(folder: str) -> dict[str, Any] | None:
@@ -60,6 +68,8 @@ def read_summary(folder: str) -> dict[str, Any] | None:
             f"{redact(folder)}: is in findings format {summary['cubeseek_findings']}, and this "
             f"version reads format {FORMAT}. Upgrade cubeseek."
         )
+    if summary.get("cubeseek_findings") == 1:
+        summary["materials"] = list(map(_from_format_1, summary.get("materials", ())))
     return summary | {"inferences": stored_notes(summary.get("inferences", ()))}
 
 

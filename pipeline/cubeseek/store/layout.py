@@ -32,7 +32,7 @@ _CENTRES_GROUP = "_centres"  # No method's name can begin so.
 FORMATS = {
     "cube": 1,
     "result": 2,
-    "materials": 1,
+    "materials": 2,
 }  # as written. Every earlier format is still read.
 
 

@@ -1,8 +1,8 @@
-"""The store of `find`: (y, x) maps of the likeliest material, its confidence and its fill."""
+"""The store of `find`: (y, x) maps of the surest material, and every pixel's claims."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.windows import Window
 from cubeseek.store.arrays import DamagedStoreError, StoredArray, write_group
+from cubeseek.store.claims import NO_DATA, SLOTS, Claims
 from cubeseek.store.georeference import grid_attributes, grid_coordinates, grid_from
 from cubeseek.store.layout import finish_store, store_attributes, variable_attributes
 from cubeseek.store.swath import read_swath
@@ -19,7 +20,6 @@ KIND = "materials"
 BLOCK = 128  # the picture's chunks, and the squares in which pixels are named
 CHUNK = 512  # the maps' chunks, and the squares in which named pixels are joined
 NOTHING = 0  # The materials' values count from 1.
-NO_DATA = 65_535
 
 _MEASURES = {
     "confidence": "probability that the material is the one named",
@@ -43,7 +43,7 @@ class MaterialMaps:
     location: str
     shape: tuple[int, int]
     grid: Grid
-    legend: Sequence[str] = ()  # the names of the values from 1 up, once it is finished
+    attributes: Mapping[str, Any] = field(default_factory=dict)  # once it is finished
 
     @classmethod
     def open(cls, location: str) -> "MaterialMaps":
@@ -51,21 +51,32 @@ class MaterialMaps:
         if attributes is None:
             raise DamagedStoreError(f"{location}: is missing or damaged. Run `find` again.")
         shape = StoredArray(f"{location}/material").open().shape
-        return cls(location, shape, grid_from(attributes), attributes["materials"])
+        return cls(location, shape, grid_from(attributes), attributes)
 
     @property
     def picture(self) -> StoredArray:
         """(colour, y, x): three of the scene's bands."""
         return StoredArray(f"{self.location}/context/picture")
 
+    @property
+    def claims(self) -> StoredArray:
+        return StoredArray(f"{self.location}/context/claims")
+
+    def read_claims(self, window: Window) -> Claims:
+        return Claims._make(self.claims.read((..., *window.slices)))
+
     def array(self, name: str) -> StoredArray:
         return StoredArray(f"{self.location}/{name}")
 
     def confidence_of(self, name: str, window: Window) -> Array:
-        """0 where that material isn't listed, and NaN where the scene has no data."""
-        value = self.legend.index(name) + 1 if name in self.legend else -1
+        """0 where that material or group isn't listed, and NaN where the scene has no data."""
+        names = self.attributes.get("names", self.attributes["materials"])
+        number = names.index(name) + 1 if name in names else -1
+        if self.attributes["cubeseek_format"] > 1:
+            least = self.attributes["least_confidence"]
+            return self.read_claims(window).confidence_of(number, least)
         confidence = self.array("confidence").read(window.slices)
-        return confidence * (self.array("material").read(window.slices) == value)
+        return confidence * (self.array("material").read(window.slices) == number)
 
     def sweep(self) -> list[Window]:
         return list(Window.whole(self.shape).split(CHUNK, CHUNK))
@@ -76,7 +87,17 @@ class MaterialMaps:
     def _chunks(self, side: int) -> tuple[int, int]:
         return min(side, self.shape[0]), min(side, self.shape[1])
 
-    def create_picture(self, zarr_format: int) -> None:
+    def create_tiles(self, zarr_format: int) -> None:
+        """The arrays that are written as the scene is read."""
+        fields = (len(Claims._fields), SLOTS)
+        self.claims.create(
+            (*fields, *self.shape),
+            np.uint16,
+            (*fields, *self._chunks(BLOCK)),
+            dims=("field", "slot", "y", "x"),
+            attributes={"fields": Claims._fields},
+            zarr_format=zarr_format,
+        )
         self.picture.create(
             (3, *self.shape),
             np.float32,
@@ -92,7 +113,7 @@ class MaterialMaps:
         coordinates = grid_coordinates(self.grid, self.shape)
         shared = variable_attributes(self.grid, self.shape, coordinates, zarr_format)
         flags = {
-            "long_name": "likeliest material",
+            "long_name": "surest material",
             "flag_values": [NOTHING, *range(1, len(names) + 1), NO_DATA],
             "flag_meanings": _flag_meanings(names),
         }

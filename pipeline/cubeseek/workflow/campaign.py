@@ -125,7 +125,9 @@ class Campaign:
             run_job(job, output, self.resources)
             return output.location
         destination.check(output.overwrite, job.inputs)
-        waiting = replace(self._output_of(name, workspace.scratch), overwrite=True)
+        waiting = replace(
+            self._output_of(name, workspace.scratch), overwrite=True, replaces=output.location
+        )
         if not is_done(job, waiting, self.resources):
             run_job(job, waiting, self.resources)
         workspace.stage(job.destination(waiting.location), destination)

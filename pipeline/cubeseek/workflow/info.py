@@ -110,6 +110,7 @@ def _findings_facts(folder: str) -> dict[str, Any]:
         scene = _result_facts(findings_result(folder))
         del scene["methods"], scene["targets"], scene["format"], scene["inferences"]
     entries = summary["materials"]
+    groups = {entry["material"] for entry in entries if entry["kind"] == "group"}
     return {
         "format": "cubeseek findings",
         **scene,
@@ -118,7 +119,9 @@ def _findings_facts(folder: str) -> dict[str, Any]:
             status: [entry["material"] for entry in entries if entry["status"] == status]
             for status in ("found", "possible")
         },
-        "hits": sum(entry["hits"] for entry in entries),
+        "hits": sum(
+            entry["hits"] for entry in entries if entry["group"] not in groups - {entry["material"]}
+        ),
         "least_confidence": summary["least_confidence"],
         "inferences": summary["inferences"],
     }

@@ -18,6 +18,7 @@ from cubeseek.store.swath import write_swath
 from cubeseek.store.workspace import Workspace
 from cubeseek.workflow.inferences import inferences
 from cubeseek.workflow.job import Job
+from cubeseek.workflow.output import Output
 from cubeseek.workflow.tiles import TileWriter
 
 CHUNK_BYTES = 48 * 2**20  # Above this, the default tile is halved.
@@ -79,7 +80,8 @@ class IngestJob(Job):
         """A simulated scene has no file to fingerprint, so it is never resumed."""
         return [tile, int(self.outer), None if self.cube.files else self.nonce]
 
-    def write(self, workspace: Workspace, plan: Plan, zarr_format: int) -> None:
+    def write(self, workspace: Workspace, plan: Plan, output: Output) -> None:
+        zarr_format = output.zarr_format
         cube = self.cube
         chunks = self._chunks(workspace.store, plan)
         description = replace(cube.description, good=cube.good)

@@ -52,7 +52,7 @@ class Job(ABC):
         """All beside the cube that shapes its output. tile: the size that was asked for."""
 
     @abstractmethod
-    def write(self, workspace: Workspace, plan: Plan, zarr_format: int) -> None:
+    def write(self, workspace: Workspace, plan: Plan, output: Output) -> None:
         """Do the work, carrying on from whatever the workspace holds."""
 
 
@@ -92,7 +92,7 @@ def run_job(job: Job, output: Output, resources: Resources) -> None:
             plan = _keep_tile(job, resources, plan, workspace)
             with running(resources.workers, plan.tasks, job.cube.files):
                 begin(workspace)
-                job.write(workspace, plan, output.zarr_format)
+                job.write(workspace, plan, output)
 
 
 def plan_row(job: Job, resources: Resources) -> dict[str, Any]:

@@ -19,6 +19,7 @@ class Output:
     location: str
     overwrite: bool = False
     zarr_format: int = 3
+    replaces: str | None = None  # the output that it is to take the place of, if that is elsewhere
 
     def __post_init__(self) -> None:
         if self.zarr_format not in (2, 3):

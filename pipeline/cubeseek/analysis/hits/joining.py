@@ -26,18 +26,10 @@ class Pieces(NamedTuple):
     """The hits within one window. Those on its edge may be parts of larger ones."""
 
     hits: Array
-    labels: Array  # (hit,): each one's from `label_pixels`
     edge: Array  # (3, pixel): the row, column and hit of each pixel on the edge
 
-    def thinned(self, wanted: Array) -> "Pieces":
-        """Those that are wanted, and those that may join a wanted one in another window."""
-        kept = wanted.copy()
-        kept[self.edge[2]] = True
-        edge = np.array([*self.edge[:2], np.cumsum(kept)[self.edge[2]] - 1])
-        return Pieces(self.hits[kept], self.labels[kept], edge)
 
-
-def label_pixels(rows: Array, columns: Array, targets: Array) -> tuple[int, Array]:
+def _label_pixels(rows: Array, columns: Array, targets: Array) -> tuple[int, Array]:
     """How many hits the pixels make, and the hit of each."""
     apart = int(rows.max(initial=0)) + 2  # Each target gets rows of its own, so two never join.
     return components(rows + apart * targets.astype(np.int64), columns)
@@ -76,11 +68,11 @@ class Joiner:
     def pieces(self, pixels: Array, window: Window) -> tuple[Pieces, Array]:
         """Those that the pixels of one window make, and the piece of each pixel."""
         rows, columns = pixels["peak_row"], pixels["peak_column"]
-        count, labels = label_pixels(rows, columns, pixels["target"])
+        count, labels = _label_pixels(rows, columns, pixels["target"])
         on_edge = np.isin(rows, (window.top, window.bottom - 1))
         on_edge |= np.isin(columns, (window.left, window.right - 1))
         edge = np.array([rows, columns, labels])[:, on_edge]
-        return Pieces(self._joined(pixels, labels, count), np.arange(count), edge), labels
+        return Pieces(self._joined(pixels, labels, count), edge), labels
 
     def join(self, windows: Sequence[Pieces]) -> tuple[Array, list[Array]]:
         """The whole hits, and for each window, the whole hit of each of its pieces."""
@@ -89,7 +81,7 @@ class Joiner:
         rows, columns, _ = np.hstack([pieces.edge for pieces in windows]).astype(np.int64)
         owners = np.hstack([pieces.edge[2] + start for pieces, start in zip(windows, starts)])
         owners = owners.astype(np.int64)
-        stretches, stretch = label_pixels(rows, columns, parts["target"][owners])
+        stretches, stretch = _label_pixels(rows, columns, parts["target"][owners])
         # Parts and stretches of edge are the nodes of one graph.
         _, labels = linked(owners, len(parts) + stretch, len(parts) + stretches)
         wholes, labels = np.unique(labels[: len(parts)], return_inverse=True)

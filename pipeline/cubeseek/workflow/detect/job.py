@@ -28,6 +28,7 @@ from cubeseek.workflow.detect.scorer import Scorer
 from cubeseek.workflow.detect.separation import require_separating
 from cubeseek.workflow.fingerprint import files_fingerprint, target_parts
 from cubeseek.workflow.job import Job
+from cubeseek.workflow.output import Output
 from cubeseek.workflow.targets import TargetRequest
 
 
@@ -125,7 +126,7 @@ class DetectJob(Request, Job):
         methods = [self.detectors, self._outside_code, files]
         return [tile, self.separate, methods, earlier, *target_parts(self.targets)]
 
-    def write(self, workspace: Workspace, plan: Plan, zarr_format: int) -> None:
+    def write(self, workspace: Workspace, plan: Plan, output: Output) -> None:
         run = prepare(self, workspace)
         result = Result(
             workspace.store,
@@ -142,7 +143,7 @@ class DetectJob(Request, Job):
             result,
             Maps(_places(run, plan), *run.cube.as_task(score, run.halo)),
             run.records(),
-            zarr_format=zarr_format,
+            zarr_format=output.zarr_format,
             resumed=workspace.resumed,
             separate=run if self.separate else None,
         )

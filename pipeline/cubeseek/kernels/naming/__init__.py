@@ -1,0 +1,1 @@
+"""The inner loops of `find`: growing segments, and choosing the few spectra that explain one."""

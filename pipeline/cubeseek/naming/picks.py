@@ -1,0 +1,90 @@
+"""Naming what is like some picked pixels, and unlike the rest of the scene.
+
+A pick shares the air's and the sensor's marks with every pixel, so its shape proves nothing. Its
+rivals are the scene's own kinds of ground, and the evidence is how much farther the nearest is.
+Distances are in the leading minimum noise fractions (Green and others, IEEE TGRS 26(1), 1988).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from cubeseek.background.mismatch import inverse_root
+from cubeseek.background.populations import cluster
+from cubeseek.common.arrays import Array
+from cubeseek.naming.constants import CONSTANTS
+from cubeseek.naming.segmenting import Block, segment_means
+
+MOST_PICKED = 64  # pixels of one pick that stand for it by themselves, beside its mean
+
+
+class Likeness(NamedTuple):
+    """Each is (spectrum,)."""
+
+    distance: Array  # from the pick, over that of the scene's median pixel
+    rival_distance: Array  # likewise, from the nearest rival
+    fill: Array  # the share of the way from that rival to the pick
+
+
+def _texture(blocks: Sequence[Block], noise: Array) -> Array:
+    """The covariance within one kind of ground, from the lesser half of neighbours' differences."""
+    pairs = (np.diff(pixels, axis=1)[valid[:, 1:] & valid[:, :-1]] for pixels, valid in blocks)
+    steps = np.concatenate(list(pairs)).astype(np.float64)
+    lengths = np.sum(steps**2, axis=1)
+    steps = steps[lengths <= np.median(lengths)] if len(steps) else steps
+    return np.asarray(steps.T @ steps / max(len(steps), 1) + np.diag(noise))
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    axes: Array  # (channel, axis)
+    own: Array  # (point, axis): the mean of the picked pixels, and some of them
+    rivals: Array  # (rival, axis)
+    unit: float  # of distance
+
+    def likeness(self, spectra: Array) -> Likeness:
+        points = spectra @ self.axes
+        to_rivals = cdist(points, self.rivals)
+        nearest = self.rivals[to_rivals.argmin(axis=1)]
+        way = self.own[0] - nearest
+        return Likeness(
+            cdist(points, self.own).min(axis=1) / self.unit,
+            to_rivals.min(axis=1) / self.unit,
+            np.sum((points - nearest) * way, axis=1) / np.sum(way**2, axis=1).clip(1e-30),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class KindsOfGround:
+    whitener: Array  # of the texture
+    components: Array  # (channel, component), once so whitened
+    scales: Array  # Half whitened, so that the greatest contrast isn't all that counts.
+    sample: Array  # (pixel, channel)
+    means: Array  # (kind, channel)
+
+    @classmethod
+    def of(cls, sample: Array, blocks: Sequence[Block], noise: Array) -> "KindsOfGround":
+        whitener = inverse_root(_texture(blocks, noise))
+        variances, directions = np.linalg.eigh(np.cov((sample @ whitener).T, bias=True))
+        components = directions[:, -CONSTANTS.pick_components :]
+        scales = variances[-CONSTANTS.pick_components :].clip(1) ** -0.25
+        labels = cluster(sample @ (whitener @ components * scales))
+        means, _ = segment_means(np.unique(labels, return_inverse=True)[1], sample)
+        return cls(whitener, components, scales, sample, means)
+
+    def pick(self, picked: Array, others: Array) -> Pick:
+        """Both are (spectrum, channel). others: more rivals, however near they are."""
+        centre = picked.mean(axis=0, keepdims=True)
+        # A rare material may differ in a way that the scene's components don't span.
+        beyond = (centre - self.sample.mean(axis=0))[0] @ self.whitener
+        beyond -= self.components @ (beyond @ self.components)
+        beyond /= max(np.linalg.norm(beyond), 1e-30) * np.sqrt(len(beyond))
+        axes = self.whitener @ np.column_stack([self.components * self.scales, beyond])
+        own = np.vstack([centre, picked[:: -(-len(picked) // MOST_PICKED)]]) @ axes
+        unit = max(float(np.median(cdist(self.sample @ axes, own).min(axis=1))), 1e-9)
+        apart = cdist(self.means @ axes, own).min(axis=1)
+        is_rival = apart >= min(CONSTANTS.pick_reach * unit, apart.max())
+        return Pick(axes, own, np.vstack([self.means[is_rival], others]) @ axes, unit)

@@ -1,0 +1,105 @@
+"""A block as segments, each with the evidence for what it holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from cubeseek.common.arrays import Array
+from cubeseek.kernels.naming.segments import grow_segments
+from cubeseek.naming.background import Background, fit_background, local_means
+from cubeseek.naming.candidates import Candidates
+from cubeseek.naming.channels import Channels, log_shape
+from cubeseek.naming.constants import CONSTANTS
+from cubeseek.naming.evidence import BareGround, Evidence, object_evidence
+from cubeseek.naming.flaws import Flaws, column_gains
+
+Block = tuple[Array, Array]  # pixels (y, x, channel), and which are valid
+
+
+class Segmented(NamedTuple):
+    segments: Array  # (y, x): each pixel's, or -1 where it is invalid. The objects come first.
+    spectra: Array  # (segment, channel)
+    scores: Array  # (y, x): robust deviations toward the nearest material
+    shares: Array  # (y, x): each pixel's fill over its segment's
+    as_object: Evidence
+    as_ground: Evidence
+
+
+def segment_means(labels: Array, pixels: Array) -> tuple[Array, Array]:
+    """Their mean spectra, and their sizes."""
+    sizes = np.bincount(labels)
+    weights = (1 / sizes[labels]).astype(np.float32)
+    averaging = csr_array((weights, (labels, np.arange(len(labels)))), (len(sizes), len(labels)))
+    return averaging @ pixels, sizes
+
+
+@dataclass(frozen=True, eq=False)
+class LineModel:
+    """All that the blocks of one line share."""
+
+    channels: Channels
+    candidates: Candidates
+    flaws: Flaws
+    background: Background  # It steadies that of a block with few pixels.
+    bare: BareGround
+    is_reflectance: bool  # If not, every pixel has the air's absorptions, and none is bare ground.
+
+    @classmethod
+    def fit(
+        cls,
+        channels: Channels,
+        candidates: Candidates,
+        sample: Array,
+        blocks: Sequence[Block],
+        is_reflectance: bool,
+    ) -> "LineModel":
+        flaws = Flaws.measure(channels, sample, blocks, is_reflectance)
+        unknown = Background(channels, flaws.noise, sample[0], np.diag(flaws.noise))
+        grounds = [fit_background(unknown, *block, candidates.atoms)[1] for block in blocks]
+        background = unknown.refitted(np.concatenate(grounds))
+        slope = np.median(log_shape(sample[:2048])[1], axis=0).astype(np.float64)
+        bare = BareGround(channels, candidates, flaws, slope)
+        return cls(channels, candidates, flaws, background, bare, is_reflectance)
+
+    def _segments(self, inside: Array, points: Array, noise: Array, likeness: float) -> Array:
+        margin = 1 + 3 * np.sqrt(2 / points.shape[1])  # three deviations of a sum of squares
+        return grow_segments(inside, points, margin * noise, likeness, CONSTANTS.segment_size)
+
+    def as_ground(self, spectra: Array, sizes: Array, barred: Array | None = None) -> Evidence:
+        return (
+            self.bare.evidence(spectra, sizes, barred)
+            if self.is_reflectance
+            else Evidence.joined([])
+        )
+
+    def segment(self, pixels: Array, valid: Array) -> Segmented:
+        """The block must have a valid pixel."""
+        pixels = pixels / column_gains(pixels, valid)[0]
+        background, ground = fit_background(self.background, pixels, valid, self.candidates.atoms)
+        scores = np.zeros(valid.shape, np.float32)
+        scores[valid] = background.standing_out(pixels[valid], self.candidates.atoms, ground)
+        is_object = scores > CONSTANTS.outlier
+        is_ground = valid & ~is_object
+
+        segments = np.full(valid.shape, -1)
+        contrasts = background.whiten(pixels[is_object])
+        clutter = np.full(len(contrasts), np.median(np.sum(background.whiten(ground) ** 2, axis=1)))
+        labels = self._segments(is_object, contrasts, clutter, CONSTANTS.object_likeness)
+        segments[is_object] = labels
+        around = local_means(pixels, segments, is_ground, background.mean)
+        typical = segment_means(labels, contrasts)[0][labels]
+        shares = np.ones(valid.shape, np.float32)
+        shares[is_object] = np.sum(contrasts * typical, 1) / np.sum(typical**2, 1).clip(1e-30)
+
+        shapes, noise = self.bare.whiten(pixels[is_ground])
+        labels = self._segments(is_ground, shapes, noise.sum(axis=1), CONSTANTS.ground_likeness)
+        segments[is_ground] = len(around) + labels
+        spectra, sizes = segment_means(segments[valid], pixels[valid])
+        as_object = as_ground = Evidence.joined([])
+        if not self.candidates.is_picked[: self.candidates.sought].all():
+            as_object = object_evidence(background, self.candidates, spectra[: len(around)], around)
+            as_ground = self.as_ground(spectra, sizes)
+        return Segmented(segments, spectra, scores, shares, as_object, as_ground)
