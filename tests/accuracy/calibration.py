@@ -37,6 +37,9 @@ ON_ANY_GROUND |= {"cheatgrass", "tumbleweed", "sagebrush", "saltbrush", "blackbr
 IN_BASALT = {"olivine", "pyroxene", "iron oxide"}
 MAPPED = ("Kaolinite", "Alunite", "Montmorillonite")  # by Tetracorder, at Cuprite
 AT_CUPRITE = {"white mica", "hydrous silica", "jarosite", "carbonate", "chlorite", "iron oxide"}
+# A short list is of what its user expects at the site, so unknowns count for less beside it.
+SHORT_LIST = 50
+UNKNOWN_WEIGHT = 0.3
 GROUND_WEIGHT = 0.2  # of a segment of ground, against 1 for all those of a planted thing
 
 
@@ -57,6 +60,7 @@ def claims_in(label, planted, nm, library, neutral=ON_ANY_GROUND, weight=1.0):
     shares = counts[np.arange(len(counts)), owners] / counts.sum(axis=0).clip(1)[owners]
     shares[owners == len(planted.names)] = GROUND_WEIGHT
     truths = [*planted.names, set()]
+    sought = set(map(specimens.group_of, library))
     both = (block.as_object, block.as_ground)
     for view, (evidence, other) in (("object", both), ("ground", both[::-1])):
         rows = []
@@ -67,6 +71,12 @@ def claims_in(label, planted, nm, library, neutral=ON_ANY_GROUND, weight=1.0):
             material = candidates.materials[candidates.atom_materials[atom]]
             has_choice = right and len(members) > 1 and all(each.istitle() for each in there)
             counted = weight * shares[segment] * (right or name not in neutral)
+            if (
+                there
+                and len(library) <= SHORT_LIST
+                and not sought & set(map(specimens.group_of, there))
+            ):
+                counted *= UNKNOWN_WEIGHT
             of_member = counted * (has_choice and bool(there & set(members)))
             rows.append((right, material in there, counted, of_member))
         if rows:

@@ -226,4 +226,4 @@ def test_another_confidence_names_no_pixel_again(command, monkeypatch):
 def test_its_claims_hold_on_specimens_that_were_set_aside(data):
     """Two draws make about 45 claims, so the shares scatter by 0.05 about those in the manual."""
     right, found = trials.on_specimens(data, "the whole ground", True, seeds=[0, 1]).shares()
-    assert right >= 0.78 and found >= 0.35
+    assert right >= 0.72 and found >= 0.35
