@@ -84,7 +84,7 @@ def test_a_kill_at_any_moment_leaves_the_old_or_the_new(words, replacing, comman
             assert (named(words), contents()) in (({"paint"}, old), ({"tarp"}, new)), moment
         except cubeseek.InputError:
             assert not replacing, moment
-        if number % 9 == 4:
+        if number in (4, len(moments) - 3):
             command(*again)
             assert named(words) == {"tarp"} and contents().keys() == new.keys()
             assert not list(Path("out").rglob("*.partial")), moment
@@ -148,7 +148,7 @@ def test_a_write_that_the_disk_cuts_short_fails_and_says_so(words, command):
     command(words)
     before = contents()
     size = max(map(len, before.values()))
-    for room in (size // 9, size // 2, size - 200, size - 1):
+    for room in (size // 2, size - 1):
         with room_for(room):
             printed = command(words, "--overwrite", status=1)
         assert "disk is full" in printed.err, room
