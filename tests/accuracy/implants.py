@@ -14,7 +14,6 @@ import cubeseek
 
 # The sensors' bands, from 1, that the files leave out.
 SAN_DIEGO_GAPS = np.r_[1:7, 33:36, 97, 107:114, 153:167, 221:225]
-SALINAS_GAPS = np.r_[108:113, 154:168, 224]
 HYDICE_GAPS = np.r_[1:5, 76, 87, 101:112, 136:154, 198:211]
 # HYDICE's file has no wavelengths. These follow from its red edge and its bands of water vapour.
 HYDICE_NM = {
@@ -97,20 +96,6 @@ def grounds(data):
         _opened("NEON", data / "formats/neon_aop_ex.h5"),
     ]
     return {ground.name: ground for ground in found}
-
-
-@cache
-def salinas_ground(data):
-    """Its radiance is scaled band by band, so that its mean is that of Jasper Ridge.
-
-    It took no part in choosing anything of `find`'s.
-    """
-    cube = cubeseek.open_cube(data / "scenes/areas/salinas_a.mat").values
-    wavelength = aviris_wavelengths(data, SALINAS_GAPS)
-    _, jasper, nm = grounds(data)["Jasper Ridge"]
-    order = np.argsort(nm)
-    mean = np.interp(wavelength, nm[order], jasper.mean(axis=(0, 1))[order])
-    return _ground("Salinas", cube * mean / cube.mean(axis=(0, 1)), wavelength)
 
 
 @cache
