@@ -1,15 +1,16 @@
 """A spectrum as a sensor's bands would see it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.remembering import remembered
 
 _SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 _REACH = 4.0  # standard deviations
 _ROUNDING_NM = 0.01
-_BANDS_AT_ONCE = 32
 
 
 def band_widths(centres: Array, fwhm: Array | None) -> Array:
@@ -27,6 +28,17 @@ def on_same_bands(wavelength: Array, values: Array, centres: Array) -> Array | N
     """
     if np.array_equal(wavelength, centres):
         return values.copy()
+    if (pairs := _same_bands(wavelength, centres)) is None:
+        return None
+    bands, channels = pairs
+    result = np.full(centres.shape, np.nan)
+    result[bands] = values[channels]
+    return result
+
+
+@remembered
+def _same_bands(wavelength: Array, centres: Array) -> tuple[Array, Array] | None:
+    """The bands that the spectrum has, and its channel for each."""
     placed = np.flatnonzero(np.isfinite(centres))
     if min(placed.size, wavelength.size) < 2:
         return None
@@ -49,9 +61,7 @@ def on_same_bands(wavelength: Array, values: Array, centres: Array) -> Array | N
         channels_near = np.sum(np.abs(bands[band] - wavelength) <= 0.6 * band_step[band])
         if same.sum() < max(0.9 * bands_near, 0.9 * channels_near, 3):
             return None
-    result = np.full(centres.shape, np.nan)
-    result[placed[same]] = values[channel[same]]
-    return result
+    return placed[same], channel[same]
 
 
 def resample(wavelength: Array, values: Array, centres: Array, widths: Array) -> Array:
@@ -62,39 +72,50 @@ def resample(wavelength: Array, values: Array, centres: Array, widths: Array) ->
     """
     result = np.full(centres.shape, np.nan)
     valid = np.isfinite(values)
-    x, repeats = np.unique(wavelength[valid], return_inverse=True)
+    if (response := _response(wavelength, valid, centres, widths)) is not None:
+        bands, weights = response
+        result[bands] = weights @ values[valid]
+    return result
+
+
+@remembered
+def _response(
+    wavelength: Array, valid: Array, centres: Array, widths: Array
+) -> tuple[Array, Any] | None:
+    """The bands that the valid channels reach, and a sparse (band, valid channel) of weights."""
+    from scipy.sparse import csr_array
+
+    x, repeats, counts = np.unique(wavelength[valid], return_inverse=True, return_counts=True)
     if x.size < 2 or not np.isfinite(widths).any():
-        return result
-    y = np.bincount(repeats, values[valid]) / np.bincount(repeats)
+        return None
     bridged = _bridged(x, np.unique(wavelength), float(np.nanmedian(widths)))
     covered = np.zeros(centres.shape, dtype=bool)
     for shift in (-_ROUNDING_NM, _ROUNDING_NM):
         segment = np.searchsorted(x, centres + shift) - 1
         covered |= (segment >= 0) & (segment < bridged.size) & bridged.take(segment, mode="clip")
     bands = np.flatnonzero(covered & (widths > 0))
-    for start in range(0, bands.size, _BANDS_AT_ONCE):
-        some = bands[start : start + _BANDS_AT_ONCE]
-        result[some] = _gaussian_means(x, y, bridged, centres[some], widths[some] * _SIGMA_PER_FWHM)
-    return result
+    weights, band, channel = _gaussians(x, bridged, centres[bands], widths[bands] * _SIGMA_PER_FWHM)
+    totals = np.bincount(band, weights, bands.size)
+    # A band centred on the spectrum's last channel has half its response covered.
+    reached = np.flatnonzero(totals > 0.45)
+    means = csr_array((weights / totals.clip(0.45)[band], (band, channel)), (bands.size, x.size))
+    return bands[reached], means[reached][:, repeats].multiply(1 / counts[repeats]).tocsr()
 
 
-def _gaussian_means(x: Array, y: Array, bridged: Array, centres: Array, sigma: Array) -> Array:
+def _gaussians(x: Array, bridged: Array, centres: Array, sigma: Array) -> tuple[Array, ...]:
+    """Weights, with their bands and channels: two for each straight segment under each band."""
     from scipy.special import ndtr
 
     first = np.maximum(np.searchsorted(x, centres - _REACH * sigma) - 1, 0)
-    stop = np.minimum(np.searchsorted(x, centres + _REACH * sigma), bridged.size)
-    segment = first[:, None] + np.arange(max((stop - first).max(), 1))  # (band, segment)
-    counted = (segment < stop[:, None]) & bridged.take(segment, mode="clip")
-    segment = np.minimum(segment, bridged.size - 1)
-    with np.errstate(all="ignore"):
-        low, high = ((x[segment + end] - centres[:, None]) / sigma[:, None] for end in (0, 1))
-        mass = ndtr(high) - ndtr(low)
-        moment = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / math.sqrt(2 * math.pi)
-        slope = (y[segment + 1] - y[segment]) / (high - low)
-        area = (y[segment] - slope * low) * mass + slope * moment
-        weight = mass.sum(axis=1, where=counted)
-        # A band centred on the spectrum's last channel has half its response covered.
-        return np.where(weight > 0.45, area.sum(axis=1, where=counted) / weight, np.nan)
+    counts = np.minimum(np.searchsorted(x, centres + _REACH * sigma), bridged.size) - first
+    band = np.repeat(np.arange(centres.size), counts)
+    segment = np.arange(band.size) + (first + counts - counts.cumsum())[band]
+    band, segment = band[bridged[segment]], segment[bridged[segment]]
+    low, high = ((x[segment + end] - centres[band]) / sigma[band] for end in (0, 1))
+    mass = ndtr(high) - ndtr(low)
+    moment = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / math.sqrt(2 * math.pi)
+    of_upper_end = (moment - low * mass) / (high - low)
+    return np.r_[mass - of_upper_end, of_upper_end], np.r_[band, band], np.r_[segment, segment + 1]
 
 
 def _bridged(valid: Array, every: Array, band_width: float) -> Array:
