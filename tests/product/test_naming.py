@@ -13,8 +13,8 @@ import cubeseek
 from accuracy import naming as trials
 from cubeseek.analysis.simulation.landscape import absent_minerals, made_scene, mineral_spectrum
 from cubeseek.common.windows import Window
+from cubeseek.kernels.naming.dictionary import ATOM_ROWS, make_dictionary
 from cubeseek.kernels.naming.segments import grow_segments
-from cubeseek.kernels.naming.subset_fit import Dictionary
 from cubeseek.kernels.naming.subset_search import search_subsets
 from cubeseek.naming.channels import Channels, bell
 from cubeseek.naming.flaws import NARROW_GASES, OTHER_GASES
@@ -53,33 +53,60 @@ def dipped(*centres):
     return 0.6 * np.prod([1 - 0.3 * bell(NM, centre, 22) for centre in centres], axis=0)
 
 
+CELLS = Channels.of(NM[::3], len(NM[::3]))
+FLOORS = np.ones(len(CELLS.sizes))
+
+
+def random_atoms(rng, count):
+    return rng.normal(0, 8, (count, len(CELLS.nm))) * (rng.random((count, len(CELLS.nm))) < 0.4)
+
+
+def dictionary_of(atoms, groups):
+    numbers = np.arange(len(atoms))
+    prices = np.full(len(atoms), 6.0)
+    return make_dictionary(atoms, prices, groups[:, None], numbers, CELLS.bounds, CELLS.windows, 2)
+
+
+def both_margins(spectrum, background, atoms, groups):
+    """The kernel's, and those of trying every subset."""
+    dictionary = dictionary_of(atoms, groups)
+    claims = search_subsets(dictionary, spectrum[None], FLOORS[None], background[None])
+    fast = {group: margin for group, margin in zip(claims.group[0], claims.margin[0]) if group >= 0}
+    cells = CELLS.by_cell(np.eye(len(spectrum))).T
+    model = {"cells": cells, "windows": CELLS.windows, "weights": CELLS.sizes, "floors": FLOORS}
+    prices = dictionary.prices[: len(atoms)]
+    return fast, twin.margins(spectrum, background, atoms, groups, prices, deepest=2, **model)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_margins_are_those_of_trying_every_subset(seed):
     rng = np.random.default_rng(seed)
-    channels = Channels.of(NM[::3], len(NM[::3]))
-    atoms = rng.normal(0, 8, (5, len(channels.nm))) * (rng.random((5, len(channels.nm))) < 0.4)
-    background = rng.normal(0, 5, len(channels.nm))
+    atoms, background = random_atoms(rng, 5), rng.normal(0, 5, len(CELLS.nm))
     spectrum = 0.8 * background + [0.7, 0, 0, 0.4, 0] @ atoms + rng.normal(size=len(background))
-    groups, prices, floors = (
-        np.array([0, 0, 1, 2, 3]),
-        np.full(5, 6.0),
-        np.ones(len(channels.sizes)),
-    )
-    cells = channels.by_cell(np.eye(len(spectrum))).T
-    columns = np.pad(atoms.T, ((0, 0), (0, 2))).astype(np.float32)
-    energies = (cells @ columns**2).astype(np.float32)
-    model = {"windows": channels.windows, "weights": channels.sizes}
-    labels = np.column_stack([groups, np.full((5, 3), -1)])
-    dictionary = Dictionary(
-        columns, energies, channels.bounds, *model.values(), prices, labels, np.arange(5), 2.0
-    )
-
-    claims = search_subsets(dictionary, spectrum[None], floors[None], background[None])
-    fast = {group: margin for group, margin in zip(claims.group[0], claims.margin[0]) if group >= 0}
-    plain = twin.margins(
-        spectrum, background, atoms, groups, prices, cells=cells, floors=floors, deepest=2, **model
-    )
+    fast, plain = both_margins(spectrum, background, atoms, np.array([0, 0, 1, 2, 3]))
     assert set(plain) == {0, 2} and fast == pytest.approx(plain, rel=0.02)
+
+
+def test_a_rival_fit_pays_for_no_atom_that_it_has_made_idle():
+    rng = np.random.default_rng(0)
+    first, second, other, background = random_atoms(rng, 4)
+    atoms = np.array([first, second, first + second + 0.3 * other])
+    spectrum = background + first + second + rng.normal(size=len(first))
+    fast, plain = both_margins(spectrum, background, atoms, np.arange(3))
+    assert set(plain) == {0, 1} and fast == pytest.approx(plain, rel=0.01)
+
+
+def test_a_large_library_gives_each_spectrum_the_same_claims_alone_as_among_many():
+    """They fill several batches, and use more atoms than have their dot products kept."""
+    rng = np.random.default_rng(0)
+    atoms = random_atoms(rng, 1500)
+    pairs = rng.permutation(len(atoms))[: 4 * ATOM_ROWS].reshape(-1, 2)
+    spectra = atoms[pairs].sum(axis=1) + rng.normal(size=(len(pairs), atoms.shape[1]))
+    dictionary = dictionary_of(atoms, np.arange(len(atoms)))
+    together = search_subsets(dictionary, spectra, np.tile(FLOORS, (len(pairs), 1)))
+    assert all(set(pair) <= set(groups) for pair, groups in zip(pairs, together.group))
+    alone = search_subsets(dictionary, spectra[-1:], FLOORS[None])
+    np.testing.assert_allclose(alone.margin[0], together.margin[-1], rtol=1e-3)
 
 
 def test_the_segments_are_those_of_their_twin():

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from cubeseek.naming.bare_ground import BareGround
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels, bell
-from cubeseek.naming.evidence import BareGround
 from cubeseek.naming.flaws import Flaws
 from twins import bare_ground as twin
 

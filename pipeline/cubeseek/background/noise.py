@@ -11,6 +11,14 @@ MOST_PIXELS = 8192
 ROUNDS = 3
 
 
+def median(values: Array, axis: int = -1) -> Array:
+    """Of finite values. NumPy sorts with vector instructions, and so faster than it selects."""
+    ordered = np.moveaxis(values, axis, -1).copy()
+    ordered.sort()
+    count = ordered.shape[-1]
+    return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
+
+
 def _by_roughness(pixels: Array) -> Array:
     """From fourth differences along the spectrum, pooled so that no one absorption counts."""
     rough = np.diff(pixels, 4, axis=1)

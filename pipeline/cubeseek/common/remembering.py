@@ -10,7 +10,7 @@ from cubeseek.common.arrays import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-KEPT = 64  # results of each function
+KEPT = 256  # results of each function. The USGS's library has about 100 patterns of gaps.
 
 
 def remembered(function: Function) -> Function:

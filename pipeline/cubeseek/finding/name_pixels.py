@@ -10,6 +10,7 @@ from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.graph import concatenated, nothing
 from cubeseek.engine.sample import Sample
+from cubeseek.engine.tile import Tile
 from cubeseek.naming.channels import Channels
 from cubeseek.naming.namer import Namer
 from cubeseek.naming.segmenting import Block
@@ -54,7 +55,8 @@ class _Naming:
         tile = cube.tile(place)
         for block in place.split(BLOCK, BLOCK):
             at = block.within(place).slices
-            claims = self.namer(tile.pixels[at][..., self.bands], tile.valid[at])
+            own = Tile(tile.pixels[at], tile.valid[at], block, block).narrowed(0, self.bands)
+            claims = self.namer(own.pixels, own.valid)
             self.maps.claims.write((..., *block.slices), claims)
         picture = np.moveaxis(tile.pixels[..., self.colours], 2, 0)
         picture[:, ~tile.valid] = np.nan

@@ -33,7 +33,7 @@ from cubeseek.workflow.surveying import surveyed
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
 NOT_COVERED = "Not sought: its spectra cover too few of this cube's bands."
-MATERIALS_A_TASK = 64  # for the detection limits
+MATERIALS_A_TASK = 128  # for the detection limits
 
 Row = dict[str, Any]  # of `Names`, with `samples`, `sureness` and a `note`
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
+from cubeseek.common.limits import SPECTRA
 from cubeseek.common.phrases import some_of
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
@@ -26,6 +27,7 @@ from cubeseek.workflow.targets import TargetOptions, TargetRequest, from_pixels,
 
 GLIMPSES = 5  # pieces of lines that stand for the scene in the first checks
 GLIMPSE_WIDTH = 256
+GLIMPSE_MATERIALS = 50  # that stand for a large library in those checks
 OTHER_PIXELS = 16  # that stand for a place among the others
 
 
@@ -183,6 +185,13 @@ def glimpse_of(cube: Cube) -> Survey:
     return merge_surveys(len(rows) * (right - left), parts)
 
 
+def _some_of(request: TargetRequest) -> TargetRequest:
+    if not request.spectra or len(request.spectra.spectra) > SPECTRA:
+        return request
+    every = list(request.spectra.values())
+    return replace(request, spectra=Targets(every[:: len(every) // GLIMPSE_MATERIALS + 1]))
+
+
 def make_search(
     cube: Cube, sought: TargetOptions, others: TargetOptions, groups: Any, model: SavedSearch
 ) -> Search:
@@ -207,5 +216,8 @@ def make_search(
     # Bands that are still in doubt may change the count that a bare spectrum has to match.
     doubtful = cube.suspect.any() and cube.description.wavelength is None
     if not doubtful and (glimpse := glimpse_of(cube)).count:
-        search.library(cube, glimpse)
+        try:
+            replace(search, sought=_some_of(wanted), others=_some_of(rivals)).library(cube, glimpse)
+        except InputError:
+            search.library(cube, glimpse)  # Only all of them can be refused.
     return search

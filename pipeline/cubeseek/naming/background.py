@@ -2,22 +2,40 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cholesky, lapack
 from scipy.sparse import csr_array
 
-from cubeseek.background.mismatch import inverse_root
-from cubeseek.background.noise import MAD
+from cubeseek.background.noise import MAD, median
 from cubeseek.common.arrays import Array
-from cubeseek.naming.channels import Channels
+from cubeseek.naming.channels import Channels, batches
 from cubeseek.naming.constants import CONSTANTS
 
 ROUNDS = 2
 TRIMMED = 0.05  # of the differences between neighbours, in each round
 ENOUGH = 4  # pixels for each channel, for a covariance
 MOST_PIXELS = 4096  # for the moments
-BATCH = 2048  # pixels that are filtered at once
+SPREAD_PIXELS = 512  # from which a filter's spread is taken
 REACH = 2  # pixels from an object, within which the ground is its local background
+
+
+class MatchedFilters(NamedTuple):
+    """One for each atom, in robust deviations of the ground."""
+
+    mean: Array  # (channel,) float32
+    weights: Array  # (channel, atom) float32
+    centres: Array  # (atom,)
+
+    def __call__(self, pixels: Array) -> Array:
+        """(pixel,): the most that each lies toward any atom."""
+        most = np.empty(len(pixels), np.float32)
+        for some in batches(len(pixels)):
+            scores = (pixels[some] - self.mean) @ self.weights
+            scores -= self.centres
+            most[some] = scores.max(axis=1)
+        return most
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,27 +57,24 @@ class Background:
     @cached_property
     def whitener(self) -> Array:
         tolerance = (CONSTANTS.faint_fill * self.brightness) ** 2 * self.channels.variability
-        return inverse_root(self.clutter + tolerance).astype(np.float32)
+        total = self.clutter + tolerance
+        total += np.diag(1e-12 * total.diagonal())  # against rounding
+        return np.asarray(lapack.dtrtri(cholesky(total, check_finite=False))[0], np.float32)
 
     def whiten(self, spectra: Array) -> Array:
         return np.asarray((spectra - self.mean.astype(np.float32)) @ self.whitener)
 
-    def standing_out(self, pixels: Array, atoms: Array, ground: Array) -> Array:
-        """(pixel,): the most that each lies toward any atom, in robust deviations of `ground`.
-
-        A material over a few percent of the block inflates its covariance, but not those.
-        """
-        filters = (atoms @ self.whitener).T
-        usual = self.whiten(ground[:: max(len(ground) // 512, 1)]) @ filters
-        centre = np.median(usual, axis=0)
-        spread = MAD * np.median(np.abs(usual - centre), axis=0)
+    def filters(self, atoms: Array, ground: Array) -> MatchedFilters:
+        """A material over a few percent of the block inflates its covariance, but not the robust
+        deviations of `ground`."""
+        mean, whitened = self.mean.astype(np.float32), atoms @ self.whitener
+        weights = whitened @ self.whitener.T
+        usual = weights @ (ground[:: max(len(ground) // SPREAD_PIXELS, 1)] - mean).T
+        centres = median(usual)
+        spread = MAD * median(np.abs(usual - centres[:, None]))
         # A few pixels, or a noiseless scene's, say too little of the spread.
-        spread = np.maximum(spread, 0.05 * np.linalg.norm(filters, axis=0) + 1e-30)
-        filters /= spread
-        batches = np.array_split(pixels, len(pixels) // BATCH + 1)
-        return np.concatenate(
-            [(self.whiten(batch) @ filters - centre / spread).max(axis=1) for batch in batches]
-        )
+        spread = np.maximum(spread, 0.05 * np.sqrt(squared_lengths(whitened)) + 1e-30)
+        return MatchedFilters(mean, np.ascontiguousarray(weights.T / spread), centres / spread)
 
     def refitted(self, pixels: Array) -> "Background":
         """To those pixels. If they are too few for a covariance, this one's makes up the rest."""
@@ -68,12 +83,19 @@ class Background:
         share = min(len(pixels) / (ENOUGH * len(self.mean)), 1)
         mean = pixels.mean(axis=0, dtype=np.float64)
         centred = pixels - mean
-        covariance = share * centred.T @ centred / len(pixels) + (1 - share) * self.covariance
+        covariance = share / len(pixels) * (centred.T @ centred) + (1 - share) * self.covariance
         return replace(self, mean=mean, covariance=covariance)
 
 
-def _some(pixels: Array) -> Array:
-    return pixels[:: max(-(-len(pixels) // MOST_PIXELS), 1)]
+def squared_lengths(vectors: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", vectors, vectors))
+
+
+def _some(valid: Array) -> tuple[Array, Array]:
+    """Their rows and columns."""
+    rows, columns = np.nonzero(valid)
+    step = max(-(-len(rows) // MOST_PIXELS), 1)
+    return rows[::step], columns[::step]
 
 
 def fit_background(
@@ -84,15 +106,16 @@ def fit_background(
     An outcrop would hide in the pixels' own covariance. It hardly enters that of the differences
     between neighbours, once the largest are trimmed, so the search for outliers starts from that.
     """
-    ground = some = _some(pixels[valid])
-    steps = _some(np.diff(pixels, axis=1)[valid[:, 1:] & valid[:, :-1]])
+    ground = some = pixels[_some(valid)]
+    rows, columns = _some(valid[:, 1:] & valid[:, :-1])
+    steps = pixels[rows, columns + 1] - pixels[rows, columns]
     for _ in range(ROUNDS if len(steps) else 0):
         background = prior.refitted(steps)
-        lengths = np.sum((steps @ background.whitener) ** 2, axis=1)
+        lengths = squared_lengths(steps @ background.whitener)
         steps = steps[lengths <= np.quantile(lengths, 1 - TRIMMED)]
     background = replace(prior.refitted(steps), mean=some.mean(axis=0, dtype=np.float64))
     for _ in range(ROUNDS):
-        deviations = background.standing_out(some, atoms, ground)
+        deviations = background.filters(atoms, ground)(some)
         ground = some[deviations <= max(CONSTANTS.outlier, np.median(deviations))]
         background = prior.refitted(ground)
     return background, ground

@@ -151,6 +151,10 @@ class Candidates:
         return replace(self, atoms=np.where(is_picked, self.atoms, moved).astype(np.float32))
 
     @cached_property
+    def brightness(self) -> Array:
+        return np.asarray(np.abs(self.atoms).mean(axis=1).clip(1e-30))
+
+    @cached_property
     def atom_groups(self) -> Array:
         padded = [own + [-1] * (MOST_MEMBERS - len(own)) for own in self.groups_of]
         return np.array(padded, np.intp)[self.atom_materials]

@@ -9,6 +9,12 @@ from cubeseek.common.arrays import Array
 from cubeseek.naming.constants import CONSTANTS
 
 REFLECTIVE = (400.0, 2500.0)  # nm: the range for which the method was made
+BATCH = 256  # pixels, which stay in the processor's cache from one step to the next
+STRETCH = 32  # channels that are averaged by one product
+
+
+def batches(count: int, size: int = BATCH) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 def bell(nm: Array, centre: Array | float, width: float) -> Array:
@@ -42,7 +48,21 @@ class Channels:
         return cls(wavelength @ averages, averages.astype(np.float32))
 
     def convert(self, spectra: Array) -> Array:
-        return np.asarray(spectra.astype(np.float32, copy=False) @ self.from_bands)
+        flat = spectra.astype(np.float32, copy=False).reshape(-1, spectra.shape[-1])
+        converted = np.empty((len(flat), len(self.nm)), np.float32)
+        for some in batches(len(flat)):
+            for bands, own in self._stretches:
+                np.matmul(flat[some, bands], self.from_bands[bands, own], out=converted[some, own])
+        return converted.reshape(*spectra.shape[:-1], len(self.nm))
+
+    @cached_property
+    def _stretches(self) -> list[tuple[slice, slice]]:
+        """Of bands and their channels, outside which `from_bands` is all zeros."""
+        stretches = []
+        for own in batches(len(self.nm), STRETCH):
+            bands = np.flatnonzero(self.from_bands[:, own].any(axis=1))
+            stretches.append((slice(bands[0], bands[-1] + 1), own))
+        return stretches
 
     @cached_property
     def bounds(self) -> Array:
@@ -93,5 +113,5 @@ def log_shape(spectra: Array) -> tuple[Array, Array]:
     """The logarithm of spectra over their own means, and its slope in the spectra's units."""
     positive = spectra.clip(0)
     mean = positive.mean(axis=-1, keepdims=True).clip(1e-30)
-    raised = positive / mean + np.float32(CONSTANTS.dark)
-    return np.log(raised), 1 / (raised * mean)
+    raised = positive + np.float32(CONSTANTS.dark) * mean
+    return np.log(raised / mean), 1 / raised

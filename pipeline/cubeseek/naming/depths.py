@@ -30,20 +30,23 @@ class Depths:
         for column, own in enumerate(features.values(), 1):
             depths[:, column] = measure_absorption(candidates.atoms, own, nm[own], 0 * own)[:, 0]
         main = np.full(len(names.rows) + 1, NONE)
+        totals = np.zeros((len(candidates.groups) + 1, depths.shape[1]))  # The last is for padding.
+        np.add.at(totals, candidates.atom_groups, depths[:, None])
         for group, members in enumerate(candidates.members):
-            atoms = (candidates.atom_groups == group).any(axis=1)
-            deepest = depths[atoms].mean(axis=0).argmax() - 1
+            deepest = totals[group].argmax() - 1
             main[[names.of_group[group], *names.of_material[members]]] = deepest
         return cls(features, main, nm, np.sqrt(line.flaws.noise))
 
     def feature_of(self, name: int) -> str | None:
         return None if self.main[name] == NONE else list(self.features)[self.main[name]]
 
-    def __call__(self, names: Array, pixels: Array) -> Array:
-        """names: (slot, pixel), their numbers. pixels: (pixel, channel)."""
+    def __call__(self, names: Array, pixels: Array, valid: Array) -> Array:
+        """names: (slot, valid pixel), their numbers. pixels: (y, x, channel)."""
         depths = np.zeros(names.shape, np.float32)
+        flat, rows, main = pixels.reshape(valid.size, -1), np.flatnonzero(valid), self.main[names]
         for index, own in enumerate(self.features.values()):
-            slots, places = np.nonzero(self.main[names] == index)
-            found = measure_absorption(pixels[places], own, self.nm[own], self.noise[own])
+            slots, places = np.nonzero(main == index)
+            values = flat[np.ix_(rows[places], own)]
+            found = measure_absorption(values, np.arange(len(own)), self.nm[own], self.noise[own])
             depths[slots, places] = found[:, 0]
         return depths

@@ -8,7 +8,7 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
 
 from cubeseek.background.mismatch import inverse_root
-from cubeseek.background.noise import MAD, band_noise
+from cubeseek.background.noise import MAD, band_noise, median
 from cubeseek.common.arrays import Array
 from cubeseek.naming.channels import Channels, bell, log_shape
 from cubeseek.naming.constants import CONSTANTS
@@ -36,9 +36,9 @@ def column_gains(pixels: Array, valid: Array) -> tuple[Array, float]:
         return even, 0.0
     shapes = log_shape(pixels[rows[:: max(len(rows) // 48, 1)]])[0]
     steps = (1 + CONSTANTS.dark) * np.diff(shapes, axis=1)
-    halves = [np.median(half, axis=0) for half in np.array_split(steps, 2)]
+    halves = [median(half, axis=0) for half in np.array_split(steps, 2)]
     upper, lower = (half - gaussian_filter1d(half, 6, axis=1) for half in halves)
-    both, apart = (MAD * np.median(np.abs(upper + sign * lower)) / 2 for sign in (1, -1))
+    both, apart = (MAD * median(np.abs(upper + sign * lower).ravel()) / 2 for sign in (1, -1))
     variance = (both**2 - apart**2) / 2
     if variance <= 0.1 * apart**2 or variance < 1e-8:
         return even, 0.0
@@ -57,7 +57,7 @@ def noise_of(pixels: Array, valid: Array) -> Array | None:
     if len(steps) < FEWEST_ROWS:
         return None
     rough = np.diff(steps[:: max(len(steps) // 2048, 1)], 4, axis=1)
-    return np.pad(MAD * np.median(np.abs(rough), axis=0) / np.sqrt(2 * 70), 2, "edge")
+    return np.pad(MAD * median(np.abs(rough), axis=0) / np.sqrt(2 * 70), 2, "edge")
 
 
 def faulty_detectors(atoms: Array) -> dict[str, Array]:
@@ -71,7 +71,7 @@ def faulty_detectors(atoms: Array) -> dict[str, Array]:
 
 def _calibration_variance(nm: Array, shapes: Array) -> Array:
     """What all pixels share that is too narrow to be the ground's. A gap's step doesn't count."""
-    rough = np.diff(np.median(shapes, axis=0), 4) ** 2 / 70
+    rough = np.diff(median(shapes, axis=0), 4) ** 2 / 70
     spans = nm[4:] - nm[:-4]
     rough[spans > 1.5 * np.median(spans)] = 0
     # In bands much wider than absorptions, the ground's own shape is as rough.
@@ -118,13 +118,13 @@ class Flaws:
     ) -> "Flaws":
         """blocks: (pixels, valid) of a few. in_air: whether the gases' wavelengths are known."""
         noises = [own for block in blocks if (own := noise_of(*block)) is not None]
-        level = np.median(np.abs(sample), axis=0)
+        level = median(np.abs(sample), axis=0)
         noise = np.median(noises, axis=0) if noises else band_noise(sample)
         noise = np.maximum(noise, 1e-5 * level.mean() + 1e-30).astype(np.float64) ** 2
         shapes, slopes = log_shape(sample[:2048])
         # What a few pixels share is as likely the ground's.
         calibration = _calibration_variance(channels.nm, shapes) * bool(noises)
-        relative = noise * np.median(slopes, axis=0).astype(np.float64) ** 2
+        relative = noise * median(slopes, axis=0).astype(np.float64) ** 2
         return cls(
             noise,
             float(np.median(level / np.sqrt(noise))),

@@ -68,7 +68,7 @@ def match_samples(
 
 
 def _covers(sample: MatchedTarget, bands: Array) -> bool:
-    return bool(sample.covered[bands].mean() >= LEAST_COVERED)
+    return bool(np.count_nonzero(sample.covered & bands) >= LEAST_COVERED * np.count_nonzero(bands))
 
 
 def _shared_bands(sought: Samples) -> Array:
@@ -90,6 +90,8 @@ def _on_bands(samples: Samples, bands: Array, wavelength: Array | None) -> dict[
 
     def bridged(sample: MatchedTarget) -> Array:
         values = sample.atoms[0, bands]
+        if np.isfinite(values).all():
+            return values
         known = order[np.isfinite(values[order])]
         between = np.interp(position, position[known], values[known])
         return np.where(np.isfinite(values), values, between)

@@ -140,7 +140,7 @@ class Namer:
         table = every.by_slot(len(block.spectra))[:, :, block.segments[valid]]
         groups = table[0].astype(np.intp)
         scores = (groups > 0) * 10 * block.scores[valid].clip(0, 6000)
-        claims = Claims._make([*table, scores, THOUSANDTHS * self.depths(groups, pixels[valid])])
+        claims = Claims._make([*table, scores, THOUSANDTHS * self.depths(groups, pixels, valid)])
         for confidence in (claims.group_confidence, claims.confidence, claims.rival_confidence):
             confidence[:] = THOUSANDTHS * confidence.clip(0, CONSTANTS.most_sure)
         claims.fill[:] = THOUSANDTHS * (claims.fill * block.shares[valid]).clip(0, 1)

@@ -13,8 +13,8 @@ from cubeseek.naming.segmenting import Block
 
 def _similarities(namer: Namer, spectrum: Array) -> Array:
     """(atom,): the cosine of the two, whitened as bare ground."""
-    atoms, _ = namer.line.bare.whiten(namer.line.candidates.atoms)
-    (own,), _ = namer.line.bare.whiten(spectrum[None])
+    atoms, _ = namer.line.bare.points(namer.line.candidates.atoms)
+    (own,), _ = namer.line.bare.points(spectrum[None])
     return np.asarray(atoms @ own / (np.linalg.norm(atoms, axis=1) * np.linalg.norm(own) + 1e-30))
 
 

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from cubeseek.background.noise import median
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.naming.segments import grow_segments
-from cubeseek.naming.background import Background, fit_background, local_means
+from cubeseek.naming.background import Background, fit_background, local_means, squared_lengths
+from cubeseek.naming.bare_ground import BareGround
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels, log_shape
 from cubeseek.naming.constants import CONSTANTS
-from cubeseek.naming.evidence import BareGround, Evidence, Views, object_evidence
+from cubeseek.naming.evidence import Evidence, Views
 from cubeseek.naming.flaws import Flaws, column_gains
+from cubeseek.naming.objects import Objects
 
 Block = tuple[Array, Array]  # pixels (y, x, channel), and which are valid
 
@@ -60,7 +63,7 @@ class LineModel:
         unknown = Background(channels, flaws.noise, sample[0], np.diag(flaws.noise))
         grounds = [fit_background(unknown, *block, candidates.atoms)[1] for block in blocks]
         background = unknown.refitted(np.concatenate(grounds))
-        slope = np.median(log_shape(sample[:2048])[1], axis=0).astype(np.float64)
+        slope = median(log_shape(sample[:2048])[1], axis=0).astype(np.float64)
         bare = BareGround(channels, candidates, flaws, slope)
         return cls(channels, candidates, flaws, background, bare, is_reflectance)
 
@@ -68,11 +71,8 @@ class LineModel:
         margin = 1 + 3 * np.sqrt(2 / points.shape[1])  # three deviations of a sum of squares
         return grow_segments(inside, points, margin * noise, likeness, CONSTANTS.segment_size)
 
-    def as_object(
-        self, background: Background, spectra: Array, around: Array, barred: Array | None = None
-    ) -> Evidence:
-        errors = self.bare.errors
-        return object_evidence(background, self.candidates, errors, spectra, around, barred)
+    def objects(self, background: Background) -> Objects:
+        return Objects(background, self.candidates, self.bare.errors)
 
     def as_ground(self, spectra: Array, sizes: Array, barred: Array | None = None) -> Evidence:
         return (
@@ -83,16 +83,18 @@ class LineModel:
 
     def segment(self, pixels: Array, valid: Array) -> Segmented:
         """The block must have a valid pixel."""
-        pixels = pixels / column_gains(pixels, valid)[0]
+        gains, stripes = column_gains(pixels, valid)
+        pixels = pixels / gains if stripes else pixels
         background, ground = fit_background(self.background, pixels, valid, self.candidates.atoms)
+        present = pixels.reshape(valid.size, -1) if valid.all() else pixels[valid]
         scores = np.zeros(valid.shape, np.float32)
-        scores[valid] = background.standing_out(pixels[valid], self.candidates.atoms, ground)
+        scores[valid] = background.filters(self.candidates.atoms, ground)(present)
         is_object = scores > CONSTANTS.outlier
         is_ground = valid & ~is_object
 
         segments = np.full(valid.shape, -1)
         contrasts = background.whiten(pixels[is_object])
-        clutter = np.full(len(contrasts), np.median(np.sum(background.whiten(ground) ** 2, axis=1)))
+        clutter = np.full(len(contrasts), median(squared_lengths(background.whiten(ground))))
         labels = self._segments(is_object, contrasts, clutter, CONSTANTS.object_likeness)
         segments[is_object] = labels
         around = local_means(pixels, segments, is_ground, background.mean)
@@ -100,13 +102,13 @@ class LineModel:
         shares = np.ones(valid.shape, np.float32)
         shares[is_object] = np.sum(contrasts * typical, 1) / np.sum(typical**2, 1).clip(1e-30)
 
-        shapes, noise = self.bare.whiten(pixels[is_ground])
-        labels = self._segments(is_ground, shapes, noise.sum(axis=1), CONSTANTS.ground_likeness)
+        shapes, noise = self.bare.points(pixels[is_ground])
+        labels = self._segments(is_ground, shapes, noise, CONSTANTS.ground_likeness)
         segments[is_ground] = len(around) + labels
-        spectra, sizes = segment_means(segments[valid], pixels[valid])
+        spectra, sizes = segment_means(segments[valid], present)
         as_object = as_ground = Evidence.joined([])
         if not self.candidates.is_picked[: self.candidates.sought].all():
-            as_object = self.as_object(background, spectra[: len(around)], around)
+            as_object = self.objects(background).evidence(spectra[: len(around)], around)
             as_ground = self.as_ground(spectra, sizes)
         return Segmented(
             segments, spectra, scores, shares, Views(as_object, as_ground, len(around))

@@ -29,7 +29,7 @@ def digest(*parts: Any) -> str:
     total = hashlib.sha256(__version__.encode())
     for part in parts:
         if isinstance(part, np.ndarray):
-            total.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+            total.update(f"{part.dtype.str}{part.shape}".encode() + part.tobytes())
         else:
             total.update(repr(part).encode() + b"\0")
     return total.hexdigest()

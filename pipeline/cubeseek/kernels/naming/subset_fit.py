@@ -1,8 +1,10 @@
-"""A robust, non-negative fit of one spectrum by its background and a few atoms.
+"""Robust, non-negative fits of one spectrum by its background and a few atoms, one in each lane.
 
-It works on dot products alone, kept apart for each cell of wavelengths. The cost of a fit is
+They work on dot products alone, kept apart for each cell of wavelengths. The cost of a fit is
 ½ Σ weight · log(floor + mean squared residual), over overlapping windows of cells. It is minimised
 by iteratively reweighted least squares.
+
+A fit's terms are the spectrum, whose amount is -1; its background, if it has one; and the atoms.
 """
 
 from typing import NamedTuple
@@ -11,143 +13,180 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import step, subroutine
+from cubeseek.kernels.naming.dictionary import Dictionary, Products, row_of_atom
+from cubeseek.kernels.simd import LANES, fma, if_greater, load, splat, store
 
 MOST_ATOMS = 4
-TERMS = MOST_ATOMS + 2  # with the spectrum and its background, which come first
+TERMS = MOST_ATOMS + 2
 SWEEPS = 12  # of coordinate descent in each least-squares fit
 
-
-class Dictionary(NamedTuple):
-    """Its last two columns are for the background and the spectrum that is being fitted."""
-
-    atoms: Array  # (channel, atom + 2) float32, whitened
-    energies: Array  # (cell, atom + 2) float32
-    bounds: Array  # (cell + 1,): each cell's channels
-    windows: Array  # (window, cell): from the cells' sums of squares to a window's mean
-    weights: Array  # (window,)
-    costs: Array  # (atom,): of having each in a fit
-    groups: Array  # (atom, most): those that each counts for, padded with -1
-    materials: Array  # (atom,)
-    greatest: float  # coefficient of an atom
+# How the lanes differ: not at all; each has its atom of `added` too; each lacks one of the atoms.
+ALIKE, ADDING, DROPPING = range(3)
 
 
-class Workspace(NamedTuple):
-    rows: Array  # (row, cell, atom + 2) float32: dot products. 0 is the spectrum, 1 its background.
-    row_of: Array  # (atom + 1,): 0 if it has none yet. The last entry counts the rows in use.
+class Fits(NamedTuple):
+    given_rows: Array  # of `Products`, for the spectrum and any background
+    given_gram: Array  # (given, given, cell)
     floor: Array  # (window,)
-    gram: Array  # (term, term, cell)
-    normal: Array  # (term, term)
-    coefficients: Array  # (term,): -1 for the spectrum itself
-    residual: Array  # (cell,): sums of squares
-    reweights: Array  # (cell,)
+    added: Array  # (lane,)
+    gram: Array  # (term, term, cell, lane): its lower triangle
+    normal: Array  # (term, term, lane)
+    ceilings: Array  # (term, lane)
+    amounts: Array  # (term, lane)
+    residual: Array  # (cell, lane): sums of squares
+    levels: Array  # (window, lane): the floor and the mean squared residual
+    weights: Array  # (cell, lane)
+    costs: Array  # (lane,)
 
 
-@subroutine
-def fill_row(dictionary: Dictionary, column: int, row: Array) -> None:
-    atoms, bounds = dictionary.atoms, dictionary.bounds
-    for cell in range(len(row)):
-        out = row[cell]
-        for other in range(len(out)):
-            out[other] = 0
-        for channel in range(bounds[cell], bounds[cell + 1]):
-            values = atoms[channel]
-            own = values[column]
-            for other in range(len(out)):
-                out[other] += own * values[other]
-
-
-@step
-def row_of_term(dictionary: Dictionary, work: Workspace, chosen: Array, term: int) -> int:
-    """An atom's row is made when it is first needed, and serves later spectra too."""
-    if term < 2:
-        return term
-    atom = chosen[term - 2]
-    if work.row_of[atom] == 0:
-        work.row_of[atom] = work.row_of[-1]
-        work.row_of[-1] += 1
-        fill_row(dictionary, atom, work.rows[work.row_of[atom]])
-    return work.row_of[atom]
+def make_fits(dictionary: Dictionary, given: int) -> Fits:
+    windows, cells = dictionary.windows.shape
+    return Fits(
+        given_rows=np.zeros(given, np.intp),
+        given_gram=np.zeros((given, given, cells)),
+        floor=np.zeros(windows),
+        added=np.zeros(LANES, np.intp),
+        gram=np.zeros((TERMS, TERMS, cells, LANES)),
+        normal=np.zeros((TERMS, TERMS, LANES)),
+        ceilings=np.zeros((TERMS, LANES)),
+        amounts=np.zeros((TERMS, LANES)),
+        residual=np.zeros((cells, LANES)),
+        levels=np.zeros((windows, LANES)),
+        weights=np.zeros((cells, LANES)),
+        costs=np.zeros(LANES),
+    )
 
 
 @step
-def column_of_term(dictionary: Dictionary, chosen: Array, term: int) -> int:
-    return chosen[term - 2] if term >= 2 else len(dictionary.costs) + 1 - term
+def row_of_term(
+    dictionary: Dictionary, products: Products, fits: Fits, chosen: Array, term: int
+) -> int:
+    given = len(fits.given_rows)
+    if term < given:
+        return fits.given_rows[term]
+    return row_of_atom(dictionary, products, chosen[term - given])
 
 
 @step
-def sum_of_squares(work: Workspace, coefficients: Array, terms: int, out: Array) -> None:
-    """By cell, of the sum of the terms with those coefficients."""
-    for cell in range(len(out)):
-        total = 0.0
-        for first in range(terms):
-            across = 0.5 * coefficients[first] * work.gram[first, first, cell]
-            for second in range(first):
-                across += coefficients[second] * work.gram[first, second, cell]
-            total += 2 * coefficients[first] * across
-        out[cell] = max(total, 0.0)
-
-
-@step
-def weigh(work: Workspace, terms: int, reweights: Array) -> None:
+def _gather(
+    dictionary: Dictionary, products: Products, fits: Fits, chosen: Array, shared: int, terms: int
+) -> None:
+    """The first `shared` terms are the same in every lane."""
+    given = len(fits.given_rows)
     for first in range(terms):
         for second in range(first + 1):
-            total = 0.0
-            for cell in range(len(reweights)):
-                total += reweights[cell] * work.gram[first, second, cell]
-            work.normal[first, second] = work.normal[second, first] = total
+            out = fits.gram[first, second]
+            if first < given:
+                for cell in range(len(out)):
+                    store(out[cell], 0, splat(fits.given_gram[first, second, cell]))
+                continue
+            row = dictionary.energies
+            if second < first:
+                row = products.rows[row_of_term(dictionary, products, fits, chosen, second)]
+            for cell in range(len(out)):
+                if first < shared:
+                    store(out[cell], 0, splat(np.float64(row[cell, chosen[first - given]])))
+                else:
+                    for lane in range(LANES):
+                        out[cell, lane] = row[cell, fits.added[lane]]
 
 
 @step
-def _solve(work: Workspace, terms: int, greatest: float) -> None:
-    normal, coefficients = work.normal, work.coefficients
-    for _ in range(SWEEPS):
+def _solve(fits: Fits, terms: int) -> None:
+    """By weighted least squares, from the amounts that it has."""
+    normal, amounts, zero = fits.normal, fits.amounts, splat(0.0)
+    for first in range(1, terms):
+        for second in range(first + 1):
+            total = zero
+            for cell in range(len(fits.weights)):
+                product = load(fits.gram[first, second, cell], 0)
+                total = fma(load(fits.weights[cell], 0), product, total)
+            store(normal[first, second], 0, total)
+            store(normal[second, first], 0, total)
+    for term in range(1, terms):
+        scale = splat(-1.0) / (load(normal[term, term], 0) + splat(1e-12))
+        for other in range(terms):
+            store(normal[term, other], 0, scale * load(normal[term, other], 0))
+        store(normal[term, term], 0, zero)
+    for _ in range(SWEEPS if terms > 2 else 1):
         for term in range(1, terms):
-            slope = 0.0
+            best, ceiling = zero, load(fits.ceilings[term], 0)
             for other in range(terms):
-                slope += normal[term, other] * coefficients[other]
-            value = max(coefficients[term] - slope / (normal[term, term] + 1e-12), 0.0)
-            coefficients[term] = value if term == 1 else min(value, greatest)
+                best = fma(load(normal[term, other], 0), load(amounts[other], 0), best)
+            best = if_greater(best, zero, best, zero)
+            store(amounts[term], 0, if_greater(best, ceiling, ceiling, best))
 
 
 @step
-def _cost_and_reweights(dictionary: Dictionary, work: Workspace) -> float:
-    cost = 0.0
-    cells = len(work.residual)
+def _residuals(fits: Fits, terms: int) -> None:
+    zero = splat(0.0)
+    for cell in range(len(fits.residual)):
+        total = zero
+        for first in range(terms):
+            amount = load(fits.amounts[first], 0)
+            across = splat(0.5) * amount * load(fits.gram[first, first, cell], 0)
+            for second in range(first):
+                product = load(fits.gram[first, second, cell], 0)
+                across = fma(load(fits.amounts[second], 0), product, across)
+            total = fma(amount + amount, across, total)
+        store(fits.residual[cell], 0, if_greater(total, zero, total, zero))
+
+
+@step
+def _reweigh(dictionary: Dictionary, fits: Fits) -> None:
+    cells = len(fits.residual)
     for cell in range(cells):
-        work.reweights[cell] = 0
-    for window in range(len(work.floor)):
-        shares = dictionary.windows[window]
-        level = work.floor[window]
+        store(fits.weights[cell], 0, splat(0.0))
+    for window in range(len(fits.floor)):
+        shares, level = dictionary.windows[window], splat(fits.floor[window])
         for cell in range(cells):
-            level += shares[cell] * work.residual[cell]
-        cost += dictionary.weights[window] * np.log(level)
-        slope = dictionary.weights[window] / level
+            level = fma(splat(shares[cell]), load(fits.residual[cell], 0), level)
+        store(fits.levels[window], 0, level)
+        slope = splat(dictionary.weights[window]) / level
         for cell in range(cells):
-            work.reweights[cell] += slope * shares[cell]
-    return cost / 2
+            weights = fits.weights[cell]
+            store(weights, 0, fma(splat(shares[cell]), slope, load(weights, 0)))
 
 
 @subroutine
 def fit(
-    dictionary: Dictionary, work: Workspace, chosen: Array, count: int, start: Array, rounds: int
-) -> float:
-    """The cost with the first `count` of the atoms `chosen`. start: the cells' first weights."""
-    terms = count + 2
-    cost = 0.0
-    for first in range(terms):
-        column = column_of_term(dictionary, chosen, first)
-        for second in range(first):
-            row = work.rows[row_of_term(dictionary, work, chosen, second)]
-            for cell in range(len(start)):
-                work.gram[first, second, cell] = row[cell, column]
-        for cell in range(len(start)):
-            work.gram[first, first, cell] = dictionary.energies[cell, column]
-        work.coefficients[first] = 0.0 if first else -1.0
-    for turn in range(rounds):
-        weigh(work, terms, work.reweights if turn else start)
-        _solve(work, terms, dictionary.greatest)
-        sum_of_squares(work, work.coefficients, terms, work.residual)
-        cost = _cost_and_reweights(dictionary, work)
-    for index in range(count):
-        cost += dictionary.costs[chosen[index]]
-    return cost
+    dictionary: Dictionary,
+    products: Products,
+    fits: Fits,
+    chosen: Array,
+    count: int,
+    lanes: int,
+    start: Array,
+    rounds: int,
+) -> int:
+    """With the first `count` of the atoms `chosen`. Returns the lane whose cost is least.
+
+    lanes: how they differ. start: the cells' first weights.
+    """
+    given = len(fits.given_rows)
+    terms = given + count + (lanes == ADDING)
+    _gather(dictionary, products, fits, chosen, given + count, terms)
+    for term in range(terms):
+        store(fits.amounts[term], 0, splat(0.0 if term else -1.0))
+        store(fits.ceilings[term], 0, splat(np.inf if term < given else dictionary.greatest))
+    for lane in range(count if lanes == DROPPING else 0):
+        fits.ceilings[given + lane, lane] = 0
+    for cell in range(len(start)):
+        store(fits.weights[cell], 0, splat(start[cell]))
+    for _ in range(rounds if terms > 1 else 1):
+        _solve(fits, terms)
+        _residuals(fits, terms)
+        _reweigh(dictionary, fits)
+
+    cheapest = 0
+    for lane in range(LANES if lanes == ADDING else count if lanes == DROPPING else 1):
+        cost = np.float64(dictionary.prices[fits.added[lane]]) if lanes == ADDING else 0.0
+        for index in range(count):
+            if lanes != DROPPING or index != lane:
+                cost += dictionary.prices[chosen[index]]
+        for window in range(len(fits.floor)):
+            cost += dictionary.weights[window] / 2 * np.log(fits.levels[window, lane])
+        fits.costs[lane] = cost
+        if cost < fits.costs[cheapest]:
+            cheapest = lane
+    return cheapest

@@ -6,31 +6,28 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, kernel, step, subroutine
-from cubeseek.kernels.naming.subset_fit import (
-    MOST_ATOMS,
-    TERMS,
-    Dictionary,
-    Workspace,
-    fill_row,
-    fit,
-    sum_of_squares,
-    weigh,
-)
+from cubeseek.kernels.naming.dictionary import ATOM_ROWS, NONE, Dictionary, fill_rows
+from cubeseek.kernels.naming.subset_fit import ALIKE, MOST_ATOMS, fit
 from cubeseek.kernels.naming.subset_selection import (
-    NONE,
     ROUNDS,
-    SHORTLIST,
     Search,
     best_fit,
     copy_atoms,
-    counts_for,
+    drop_idle,
     extend,
+    make_search,
+    visit,
 )
 
 CLAIMS = 4  # groups that one spectrum may be found to hold
-ROWS = 384  # of dot products that are kept
 RESTARTS = 2  # from a rival fit that proves better
-SPARE_ROWS = 128  # more than one spectrum's search can add
+BATCH_BYTES = 4 << 20  # of the spectra's dot products, so that they stay in the cache
+
+
+class Spectra(NamedTuple):
+    gram: Array  # (spectrum, given, given, cell): of each with itself and any background
+    floors: Array  # (spectrum, window)
+    barred: Array  # (spectrum, atom) bool, or with no columns
 
 
 class Claims(NamedTuple):
@@ -42,138 +39,135 @@ class Claims(NamedTuple):
     margin: Array  # how much more the best fit without the group costs
     member_margin: Array  # and the best with another material of the group
     gain: Array  # how much more this fit costs if the group is merely dropped
-    amount: Array  # the sum of its atoms' coefficients
+    amount: Array  # the sum of its atoms' amounts
     part: Array  # the sum of squares of what it adds to the fit
     residual: Array  # (spectrum, cell)
     total_gain: Array  # (spectrum,): of the best fit over the background alone
 
 
-@subroutine
-def _weigh_group(
-    dictionary: Dictionary,
-    work: Workspace,
-    search: Search,
-    count: int,
-    claims: Claims,
-    spectrum: int,
-    slot: int,
-) -> int:
-    """Fill in its claim. If the rival fit is better, leave it as the trial and return its size."""
-    best, trial, group = search.sets[0], search.sets[1], claims.group[spectrum, slot]
-    least = fit(dictionary, work, best, count, search.even, intp(2 * ROUNDS))
-    weigh(work, count + 2, work.reweights)
-    kept, largest, saved = intp(0), -1.0, 0.0
-    search.shares[0] = search.shares[1] = 0
-    for index in range(count):
-        own = counts_for(dictionary, best[index], group)
-        amount = search.shares[index + 2] = work.coefficients[index + 2] * own
-        claims.amount[spectrum, slot] += amount
-        if not own:
-            trial[kept] = best[index]
-            kept += 1
+@step
+def _counts_for(dictionary: Dictionary, atom: int, group: int) -> bool:
+    found = False
+    for row in range(len(dictionary.groups)):
+        found |= dictionary.groups[row, atom] == group
+    return found
+
+
+@step
+def _share_of_group(search: Search, count: int, claims: Claims, spectrum: int, slot: int) -> None:
+    """Its atom, amount and part. The first lane of `fits` holds the best fit."""
+    dictionary, fits, best = search.dictionary, search.fits, search.best
+    group, part = claims.group[spectrum, slot], claims.part[spectrum, slot]
+    given, largest = len(fits.given_rows), -1.0
+    for cell in range(len(part)):
+        part[cell] = 0
+    for first in range(given, given + count):
+        if not _counts_for(dictionary, best[first - given], group):
             continue
-        saved += dictionary.costs[best[index]]
-        energy = amount**2 * work.normal[index + 2, index + 2]
+        amount, energy = fits.amounts[first, 0], 0.0
+        claims.amount[spectrum, slot] += amount
+        for second in range(given, first + 1):
+            if _counts_for(dictionary, best[second - given], group):
+                both = amount * fits.amounts[second, 0] * (2 if second < first else 1)
+                for cell in range(len(part)):
+                    part[cell] += both * fits.gram[first, second, cell, 0]
+        for cell in range(len(part)):
+            energy += amount**2 * fits.weights[cell, 0] * fits.gram[first, first, cell, 0]
         if energy > largest:
-            largest = energy
-            claims.atom[spectrum, slot] = best[index]
-    sum_of_squares(work, search.shares, count + 2, claims.part[spectrum, slot])
-
-    rival = fit(dictionary, work, trial, kept, search.even, intp(ROUNDS + 1))
-    claims.gain[spectrum, slot] = rival + saved - least
-    material = dictionary.materials[claims.atom[spectrum, slot]]
-    member = extend(dictionary, work, search, kept, group, material)
-    claims.member_margin[spectrum, slot] = min(member, rival) - least
-    rivals = kept
-    for size in range(kept, min(kept + 2, MOST_ATOMS)):
-        cost = extend(dictionary, work, search, size, group, intp(NONE))
-        if size == kept:
-            claims.rival[spectrum, slot] = trial[size]
-        if cost >= rival:
-            break
-        rival, rivals = cost, size + 1
-    claims.margin[spectrum, slot] = rival - least
-    return rivals if rival < least - 1 else 0
+            largest, claims.atom[spectrum, slot] = energy, best[first - given]
 
 
 @subroutine
-def _weigh_groups(
-    dictionary: Dictionary,
-    work: Workspace,
-    search: Search,
-    count: int,
-    claims: Claims,
-    spectrum: int,
-    may_stop: bool,
-) -> int:
-    """Those of the best fit. It may stop at a better one, as `_weigh_group` gives it."""
-    used = intp(0)
+def _describe_best(search: Search, count: int, claims: Claims, spectrum: int) -> float:
+    """Give each of its groups a slot, and return its cost."""
+    dictionary, products, fits, _, _, best, _, even = search
+    fit(dictionary, products, fits, best, count, intp(ALIKE), even, intp(2 * ROUNDS))
+    for cell in range(len(even)):
+        claims.residual[spectrum, cell] = fits.residual[cell, 0]
     for slot in range(CLAIMS):
-        claims.group[spectrum, slot] = claims.rival[spectrum, slot] = NONE
-        claims.amount[spectrum, slot] = 0
+        claims.group[spectrum, slot], claims.amount[spectrum, slot] = NONE, 0
+    used = intp(0)
     for index in range(count):
-        for group in dictionary.groups[search.sets[0, index]]:
+        for row in range(len(dictionary.groups)):
+            group = dictionary.groups[row, best[index]]
             is_new = group != NONE and used < CLAIMS
             for slot in range(used):
                 is_new &= claims.group[spectrum, slot] != group
             if is_new:
                 claims.group[spectrum, used] = group
-                better = _weigh_group(dictionary, work, search, count, claims, spectrum, used)
-                if better and may_stop:
-                    return better
+                _share_of_group(search, count, claims, spectrum, used)
                 used += 1
-    return 0
+    return fits.costs[0]
+
+
+@subroutine
+def _contest(
+    search: Search, count: int, least: float, claims: Claims, spectrum: int, slot: int
+) -> int:
+    """Write that claim's margins. Its rival fit is left as the trial, whose size is returned."""
+    dictionary, best, trial = search.dictionary, search.best, search.trial
+    group, kept, saved = claims.group[spectrum, slot], intp(0), 0.0
+    for index in range(count):
+        if _counts_for(dictionary, best[index], group):
+            saved += dictionary.prices[best[index]]
+        else:
+            trial[kept] = best[index]
+            kept += 1
+    rival = search.visited.costs[visit(search, kept)]
+    claims.gain[spectrum, slot] = rival + saved - least
+    member = extend(search, kept, group, intp(dictionary.materials[claims.atom[spectrum, slot]]))
+    claims.member_margin[spectrum, slot] = min(member, rival) - least
+    rivals = kept
+    for size in range(kept, min(kept + 2, MOST_ATOMS)):
+        cost = extend(search, size, group, intp(NONE))
+        if size == kept:
+            claims.rival[spectrum, slot] = trial[size]
+        if cost >= rival:
+            break
+        rival, rivals = cost, size + 1
+    rivals, rival = drop_idle(search, rivals, rival)
+    claims.margin[spectrum, slot] = rival - least
+    return rivals
 
 
 @step
-def _load(dictionary: Dictionary, work: Workspace, values: Array, term: int) -> None:
-    column = len(dictionary.costs) + 1 - term
-    for channel in range(len(values)):
-        dictionary.atoms[channel, column] = values[channel]
-    fill_row(dictionary, column, work.rows[term])
-    for cell in range(len(work.residual)):
-        dictionary.energies[cell, column] = work.rows[term, cell, column]
+def _begin(search: Search, spectra: Spectra, spectrum: int, row: int) -> None:
+    fits, prices = search.fits, search.dictionary.prices
+    given = len(fits.given_rows)
+    search.visited.total[0] = 0
+    for first in range(given):
+        fits.given_rows[first] = row + first
+        for second in range(first + 1):
+            for cell in range(len(search.even)):
+                fits.given_gram[first, second, cell] = spectra.gram[spectrum, first, second, cell]
+    for window in range(len(fits.floor)):
+        fits.floor[window] = spectra.floors[spectrum, window]
+    for atom in range(spectra.barred.shape[1]):
+        search.ranking.prices[atom] = np.inf if spectra.barred[spectrum, atom] else prices[atom]
 
 
 @kernel
-def _search_all(
-    dictionary: Dictionary,
-    work: Workspace,
-    search: Search,
-    spectra: Array,
-    backgrounds: Array,
-    floors: Array,
-    barred: Array,
-    claims: Claims,
-) -> None:
-    best = search.sets[0]
-    for spectrum in range(len(spectra)):
-        if spectrum == 0 or work.row_of[-1] > len(work.rows) - SPARE_ROWS:
-            for atom in range(len(work.row_of)):
-                work.row_of[atom] = 0
-            work.row_of[-1] = 2
-        if spectrum < len(backgrounds):
-            _load(dictionary, work, backgrounds[spectrum], intp(1))
-        _load(dictionary, work, spectra[spectrum], intp(0))
-        for window in range(len(work.floor)):
-            work.floor[window] = floors[spectrum, window]
-        for atom in range(barred.shape[1]):
-            search.barred[atom] = barred[spectrum, atom]
-
-        nothing = fit(dictionary, work, best, intp(0), search.even, intp(ROUNDS))
+def _search_batch(search: Search, spectra: Spectra, start: int, stop: int, claims: Claims) -> None:
+    for spectrum in range(start, stop):
+        row = ATOM_ROWS + (spectrum - start) * len(search.fits.given_rows)
+        _begin(search, spectra, spectrum, row)
         count = intp(0)
+        least = nothing = search.visited.costs[visit(search, count)]
         for turn in range(RESTARTS + 1):
-            count = best_fit(dictionary, work, search, count)
-            better = _weigh_groups(
-                dictionary, work, search, count, claims, spectrum, turn < RESTARTS
-            )
-            if not better:
+            count = best_fit(search, count, least)
+            least = _describe_best(search, count, claims, spectrum)
+            is_beaten = False
+            for slot in range(CLAIMS):
+                if claims.group[spectrum, slot] == NONE or is_beaten:
+                    break
+                rivals = _contest(search, count, least, claims, spectrum, slot)
+                is_beaten = claims.margin[spectrum, slot] < -1 and turn < RESTARTS
+                if is_beaten:
+                    least += claims.margin[spectrum, slot]
+                    count = copy_atoms(search.trial, rivals, intp(NONE), search.best)
+            if not is_beaten:
                 break
-            count = copy_atoms(search.sets[1], better, intp(NONE), best)
-        least = fit(dictionary, work, best, count, search.even, intp(2 * ROUNDS))
         claims.total_gain[spectrum] = nothing - least
-        for cell in range(len(work.residual)):
-            claims.residual[spectrum, cell] = work.residual[cell]
 
 
 def search_subsets(
@@ -187,28 +181,15 @@ def search_subsets(
 
     barred: (spectrum, atom) bool, the atoms that each may not use.
     """
-    count, atoms = len(spectra), len(dictionary.costs)
-    windows, cells = dictionary.windows.shape
-    own = dictionary._replace(atoms=dictionary.atoms.copy(), energies=dictionary.energies.copy())
-    work = Workspace(
-        rows=np.zeros((min(atoms + 2 + SPARE_ROWS, ROWS), cells, atoms + 2), np.float32),
-        row_of=np.zeros(atoms + 1, np.intp),
-        floor=np.zeros(windows),
-        gram=np.zeros((TERMS, TERMS, cells)),
-        normal=np.zeros((TERMS, TERMS)),
-        coefficients=np.zeros(TERMS),
-        residual=np.zeros(cells),
-        reweights=np.zeros(cells),
-    )
-    search = Search(
-        sets=np.zeros((2, MOST_ATOMS), np.intp),
-        products=np.zeros((TERMS + 1, atoms + 2), np.float32),
-        even=np.ones(cells),
-        start=np.zeros(cells),
-        listed=np.zeros(SHORTLIST, np.intp),
-        listed_gains=np.zeros(SHORTLIST),
-        shares=np.zeros(TERMS),
-        barred=np.zeros(atoms, bool),
+    vectors = np.stack([spectra] if backgrounds is None else [spectra, backgrounds], axis=1)
+    vectors = vectors.astype(np.float32, copy=False)
+    count, given, channels = vectors.shape
+    cells = len(dictionary.energies)
+    pairs = vectors[:, :, None].astype(np.float64) * vectors[:, None]
+    every = Spectra(
+        np.add.reduceat(pairs, dictionary.bounds[:-1], axis=-1),
+        np.array(floors, np.float64, order="C"),
+        np.zeros((count, 0), bool) if barred is None else np.ascontiguousarray(barred),
     )
     claims = Claims._make(
         [
@@ -219,14 +200,10 @@ def search_subsets(
             np.zeros(count),
         ]
     )
-    _search_all(
-        own,
-        work,
-        search,
-        np.ascontiguousarray(spectra, np.float32),
-        np.ascontiguousarray(spectra[:0] if backgrounds is None else backgrounds, np.float32),
-        np.ascontiguousarray(floors, np.float64),
-        np.zeros((count, 0), bool) if barred is None else np.ascontiguousarray(barred),
-        claims,
-    )
+    batch = max(BATCH_BYTES // (given * dictionary.energies.nbytes), 8)
+    search = make_search(dictionary, given, min(batch, count))
+    for start in range(0, count, batch):
+        some = vectors[start : start + batch].reshape(-1, channels)
+        fill_rows(dictionary, some, search.products.rows[ATOM_ROWS : ATOM_ROWS + len(some)])
+        _search_batch(search, every, start, min(start + batch, count), claims)
     return claims

@@ -1,6 +1,7 @@
 """The few atoms that best explain a spectrum, by forward selection with swaps.
 
-Each step ranks every atom by weighted least squares, and then fits the few best in full.
+Each step ranks every atom by weighted least squares, and then fits the few best in full. Swaps and
+rival fits keep coming back to the same subsets, so what was learned of each is kept.
 """
 
 from typing import NamedTuple
@@ -9,119 +10,69 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, step, subroutine
+from cubeseek.kernels.naming.dictionary import NONE, Dictionary, Products, make_products
 from cubeseek.kernels.naming.subset_fit import (
+    ADDING,
+    ALIKE,
+    DROPPING,
     MOST_ATOMS,
-    Dictionary,
-    Workspace,
+    Fits,
     fit,
-    row_of_term,
-    weigh,
+    make_fits,
 )
+from cubeseek.kernels.naming.subset_ranking import Ranking, make_ranking, rank, shortlist
 
-SHORTLIST = 4
 ROUNDS = 3  # of reweighting in a fit
-NONE = -1
+KEPT = 24  # subsets. After that, the oldest makes room.
+
+
+class Visited(NamedTuple):
+    """The subsets that this spectrum has been fitted by."""
+
+    total: Array  # (1,): how many
+    atoms: Array  # (subset, MOST_ATOMS)
+    sizes: Array
+    costs: Array
+    weights: Array  # (subset, cell): from which its extensions' fits start
+    gains: Array  # (subset, atom) float32
+    next_atoms: Array  # the best of all to add, or NONE
+    next_costs: Array  # with that atom; NaN until it is known
 
 
 class Search(NamedTuple):
-    sets: Array  # (2, atom): the best fit's atoms, and a trial's
-    products: Array  # (term + 1, atom + 2) float32: weighted, of each term and then each itself
+    dictionary: Dictionary
+    products: Products
+    fits: Fits
+    ranking: Ranking
+    visited: Visited
+    best: Array  # atoms
+    trial: Array
     even: Array  # (cell,) ones
-    start: Array  # (cell,)
-    listed: Array  # (shortlist,)
-    listed_gains: Array
-    shares: Array  # (term,)
-    barred: Array  # (atom,) bool
 
 
-@step
-def counts_for(dictionary: Dictionary, atom: int, group: int) -> bool:
-    found = False
-    for index in range(dictionary.groups.shape[1]):
-        found |= dictionary.groups[atom, index] == group
-    return found
-
-
-@step
-def _weighted(row: Array, weights: Array, out: Array) -> None:
-    for atom in range(len(out)):
-        out[atom] = 0
-    for cell in range(len(weights)):
-        weight, values = np.float32(weights[cell]), row[cell]
-        for atom in range(len(out)):
-            out[atom] += weight * values[atom]
-
-
-@subroutine
-def _rank(dictionary: Dictionary, work: Workspace, search: Search, count: int) -> None:
-    """Leave each atom's product with the residual and its own energy, once the trial's terms are
-    projected out of both, in the first and last rows of `products`."""
-    chosen, products, normal = search.sets[1], search.products, work.normal
-    terms = count + 2
-    fit(dictionary, work, chosen, count, search.even, intp(ROUNDS))
-    # Tempered, since an absorption that isn't explained yet has been given little weight.
-    typical = 0.0
-    for cell in range(len(search.start)):
-        typical += 0.5 / work.reweights[cell] / len(search.start)
-    for cell in range(len(search.start)):
-        search.start[cell] = 1 / (1 / work.reweights[cell] + typical)
-    weigh(work, terms, search.start)
-    energy = products[-1]
-    _weighted(dictionary.energies, search.start, energy)
-    for term in range(terms):
-        row = work.rows[row_of_term(dictionary, work, chosen, term)]
-        _weighted(row, search.start, products[term])
-    for term in range(1, terms):
-        pivot, own = normal[term, term] * 1.0001 + 1e-12, products[term]
-        for atom in range(len(own)):
-            energy[atom] -= own[atom] * own[atom] * np.float32(1 / pivot)
-        for other in range(terms):
-            if other == 0 or other > term:
-                share, changed = normal[other, term] / pivot, products[other]
-                for atom in range(len(own)):
-                    changed[atom] -= np.float32(share) * own[atom]
-                for third in range(terms):
-                    normal[other, third] -= share * normal[term, third]
-
-
-@subroutine
-def extend(
-    dictionary: Dictionary, work: Workspace, search: Search, count: int, group: int, material: int
-) -> float:
-    """Add the best atom to the trial's first `count`, and return the cost, or infinity if none.
-
-    With a group, it is from outside that group. With a material too, it is another member's.
-    """
-    _rank(dictionary, work, search, count)
-    chosen, listed, gains = search.sets[1], search.listed, search.listed_gains
-    for index in range(SHORTLIST):
-        listed[index], gains[index] = NONE, -np.inf
-    for atom in range(len(dictionary.costs)):
-        along, energy = search.products[0, atom], max(search.products[-1, atom], 1e-9)
-        if along <= 0:
-            continue
-        amount = min(along / energy, dictionary.greatest)
-        gain = amount * (along - amount * energy / 2) - dictionary.costs[atom]
-        if gain <= gains[-1] or search.barred[atom] or dictionary.materials[atom] == material:
-            continue
-        allowed = group == NONE or counts_for(dictionary, atom, group) == (material != NONE)
-        for index in range(count):
-            allowed &= chosen[index] != atom
-        if allowed:
-            place = SHORTLIST - 1
-            while place and gains[place - 1] < gain:
-                listed[place], gains[place] = listed[place - 1], gains[place - 1]
-                place -= 1
-            listed[place], gains[place] = atom, gain
-    least, best = np.inf, NONE
-    for index in range(SHORTLIST):
-        if listed[index] != NONE:
-            chosen[count] = listed[index]
-            cost = fit(dictionary, work, chosen, count + 1, search.start, intp(ROUNDS))
-            if cost < least:
-                least, best = cost, listed[index]
-    chosen[count] = best
-    return least
+def make_search(dictionary: Dictionary, given: int, batch: int) -> Search:
+    """For a batch of spectra, each of which is `given` with or without a background."""
+    cells, atoms = dictionary.energies.shape
+    visited = Visited(
+        total=np.zeros(1, np.intp),
+        atoms=np.zeros((KEPT, MOST_ATOMS), np.intp),
+        sizes=np.zeros(KEPT, np.intp),
+        costs=np.zeros(KEPT),
+        weights=np.zeros((KEPT, cells)),
+        gains=np.empty((KEPT, atoms), np.float32),
+        next_atoms=np.zeros(KEPT, np.intp),
+        next_costs=np.zeros(KEPT),
+    )
+    return Search(
+        dictionary,
+        make_products(dictionary, given * batch),
+        make_fits(dictionary, given),
+        make_ranking(dictionary),
+        visited,
+        best=np.zeros(MOST_ATOMS, np.intp),
+        trial=np.zeros(MOST_ATOMS, np.intp),
+        even=np.ones(cells),
+    )
 
 
 @step
@@ -134,25 +85,91 @@ def copy_atoms(source: Array, count: int, without: int, target: Array) -> int:
     return kept
 
 
+@step
+def _place_of(visited: Visited, chosen: Array, count: int) -> int:
+    for place in range(min(visited.total[0], KEPT)):
+        if visited.sizes[place] == count:
+            shared = 0
+            for index in range(count):
+                for other in range(count):
+                    shared += visited.atoms[place, other] == chosen[index]
+            if shared == count:
+                return place
+    return NONE
+
+
 @subroutine
-def best_fit(dictionary: Dictionary, work: Workspace, search: Search, count: int) -> int:
-    """Improve the fit whose atoms are the first of `sets`, and return how many it then has."""
-    best, trial = search.sets[0], search.sets[1]
-    anything = intp(NONE)
-    least = fit(dictionary, work, best, count, search.even, intp(2 * ROUNDS))
+def visit(search: Search, count: int) -> int:
+    """The place in `visited` of the trial's first `count` atoms."""
+    dictionary, products, fits, ranking, visited, _, trial, even = search
+    place = _place_of(visited, trial, count)
+    if place != NONE:
+        return place
+    place = visited.total[0] % KEPT
+    visited.total[0] += 1
+    visited.sizes[place] = copy_atoms(trial, count, intp(NONE), visited.atoms[place])
+    fit(dictionary, products, fits, trial, count, intp(ALIKE), even, intp(ROUNDS + 1))
+    visited.costs[place], visited.next_costs[place] = fits.costs[0], np.nan
+    # Tempered, since an absorption that isn't explained yet has been given little weight.
+    weights, typical = visited.weights[place], 0.0
+    for cell in range(len(weights)):
+        typical += 0.5 / fits.weights[cell, 0] / len(weights)
+    for cell in range(len(weights)):
+        weights[cell] = 1 / (1 / fits.weights[cell, 0] + typical)
+    rank(dictionary, products, fits, ranking, trial, count, weights, visited.gains[place])
+    return place
+
+
+@subroutine
+def extend(search: Search, count: int, group: int, material: int) -> float:
+    """Add the best atom to the trial's first `count`, and return the cost, or infinity if none.
+
+    group, material: as for `shortlist`.
+    """
+    dictionary, products, fits, ranking, visited, _, trial, _ = search
+    place = visit(search, count)
+    if group == NONE and not np.isnan(visited.next_costs[place]):
+        trial[count] = visited.next_atoms[place]
+        return visited.next_costs[place]
+    trial[count], cost = NONE, np.inf
+    if shortlist(dictionary, ranking, visited.gains[place], group, material, fits.added):
+        start = visited.weights[place]
+        lane = fit(dictionary, products, fits, trial, count, intp(ADDING), start, intp(ROUNDS))
+        trial[count], cost = fits.added[lane], fits.costs[lane]
+    if group == NONE:
+        visited.next_atoms[place], visited.next_costs[place] = trial[count], cost
+    return cost
+
+
+@step
+def drop_idle(search: Search, count: int, cost: float) -> tuple[int, float]:
+    """Take out of the trial the atoms that aren't worth their price. Returns its size and cost."""
+    dictionary, products, fits, _, _, _, trial, even = search
+    while count > 1:
+        lane = fit(dictionary, products, fits, trial, count, intp(DROPPING), even, intp(ROUNDS + 1))
+        if fits.costs[lane] >= cost:
+            break
+        count, cost = copy_atoms(trial, count, lane, trial), fits.costs[lane]
+    return count, cost
+
+
+@subroutine
+def best_fit(search: Search, count: int, least: float) -> int:
+    """Improve the fit by the first `count` of `best`, which costs `least`. Returns its size."""
+    best, trial, anything = search.best, search.trial, intp(NONE)
     for _ in range(2):
         before = least
         while count < MOST_ATOMS:
             copy_atoms(best, count, anything, trial)
-            cost = extend(dictionary, work, search, count, anything, anything)
+            cost = extend(search, count, anything, anything)
             if cost >= least:
                 break
             least, count = cost, copy_atoms(trial, count + 1, anything, best)
         # Each in turn is dropped or swapped. Its successor goes last, so the first is always next.
         for _ in range(count if count > 1 else 0):
             kept = copy_atoms(best, count, intp(0), trial)
-            dropped = fit(dictionary, work, trial, kept, search.even, intp(ROUNDS + 1))
-            swapped = extend(dictionary, work, search, kept, anything, anything)
+            dropped = search.visited.costs[visit(search, kept)]
+            swapped = extend(search, kept, anything, anything)
             if swapped >= least:
                 trial[kept] = best[0]
             least = min(least, dropped, swapped)

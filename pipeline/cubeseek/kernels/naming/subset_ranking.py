@@ -1,0 +1,133 @@
+"""What each atom would gain if it joined a subset, by weighted least squares; and the few best."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cubeseek.common.arrays import Array
+from cubeseek.kernels.jit import step, subroutine
+from cubeseek.kernels.naming.dictionary import NONE, STRIP, Dictionary, Products
+from cubeseek.kernels.naming.subset_fit import TERMS, Fits, row_of_term
+from cubeseek.kernels.simd import LANES, fma, lanes_reaching, load_wide, splat_wide, store
+
+HOPELESS = np.float32(-1e30)  # the gain of an atom that can't join
+
+
+class Ranking(NamedTuple):
+    prices: Array  # (atom,) float32: infinite for those that this spectrum may not use
+    weighted: Array  # (term + 1, atom) float32: products with each term, and then with itself
+    normal: Array  # (term, term)
+    allowed: Array  # (atom,) float32: the gains of those that may join
+    listed_gains: Array  # (lane,) float32
+
+
+def make_ranking(dictionary: Dictionary) -> Ranking:
+    return Ranking(
+        dictionary.prices.copy(),
+        np.zeros((TERMS + 1, len(dictionary.prices)), np.float32),
+        np.zeros((TERMS, TERMS)),
+        np.zeros_like(dictionary.prices),
+        np.zeros(LANES, np.float32),
+    )
+
+
+@step
+def _sum_over_cells(row: Array, weights: Array, out: Array) -> None:
+    for first in range(0, len(out), STRIP):
+        total = splat_wide(np.float32(0))
+        for cell in range(len(weights)):
+            total = fma(splat_wide(np.float32(weights[cell])), load_wide(row[cell], first), total)
+        store(out, first, total)
+
+
+@step
+def _project_out(ranking: Ranking, term: int, terms: int) -> None:
+    """Of the atoms, the spectrum and the later terms: one step of Gaussian elimination."""
+    normal, own, energy = ranking.normal, ranking.weighted[term], ranking.weighted[-1]
+    pivot = normal[term, term] * 1.0001 + 1e-12
+    for atom in range(len(own)):
+        energy[atom] -= own[atom] * own[atom] * np.float32(1 / pivot)
+    for other in range(terms):
+        if other == 0 or other > term:
+            share, changed = normal[other, term] / pivot, ranking.weighted[other]
+            for atom in range(len(own)):
+                changed[atom] -= np.float32(share) * own[atom]
+            for third in range(terms):
+                normal[other, third] -= share * normal[term, third]
+
+
+@subroutine
+def rank(
+    dictionary: Dictionary,
+    products: Products,
+    fits: Fits,
+    ranking: Ranking,
+    chosen: Array,
+    count: int,
+    weights: Array,
+    gains: Array,
+) -> None:
+    """Write the `gains`, less the prices. `fits` must be of that subset. weights: by cell."""
+    terms = len(fits.given_rows) + count
+    for first in range(terms):
+        row = products.rows[row_of_term(dictionary, products, fits, chosen, first)]
+        _sum_over_cells(row, weights, ranking.weighted[first])
+        for second in range(first + 1):
+            total = 0.0
+            for cell in range(len(weights)):
+                total += weights[cell] * fits.gram[first, second, cell, 0]
+            ranking.normal[first, second] = ranking.normal[second, first] = total
+    _sum_over_cells(dictionary.energies, weights, ranking.weighted[-1])
+    for term in range(1, terms):
+        _project_out(ranking, term, terms)
+    along, energies, prices = ranking.weighted[0], ranking.weighted[-1], ranking.prices
+    greatest = np.float32(dictionary.greatest)
+    for atom in range(len(gains)):
+        energy = max(energies[atom], np.float32(1e-9))
+        amount = min(along[atom] / energy, greatest)
+        gain = amount * (along[atom] - np.float32(0.5) * amount * energy) - prices[atom]
+        gains[atom] = gain if along[atom] > 0 else HOPELESS
+    for index in range(count):
+        gains[chosen[index]] = HOPELESS
+
+
+@step
+def _allow(dictionary: Dictionary, gains: Array, group: int, material: int, out: Array) -> None:
+    inside = material != NONE
+    for atom in range(len(out)):
+        out[atom] = HOPELESS if inside else gains[atom]
+    for row in range(len(dictionary.groups)):
+        groups = dictionary.groups[row]
+        for atom in range(len(out)):
+            own = gains[atom] if inside and dictionary.materials[atom] != material else HOPELESS
+            out[atom] = own if groups[atom] == group else out[atom]
+
+
+@subroutine
+def shortlist(
+    dictionary: Dictionary, ranking: Ranking, gains: Array, group: int, material: int, out: Array
+) -> bool:
+    """Fill the lanes of `out` with the atoms that gain most, and say whether there is any.
+
+    With a group, they are from outside that group. With a material too, its other members'.
+    """
+    if group != NONE:
+        _allow(dictionary, gains, group, material, ranking.allowed)
+        gains = ranking.allowed
+    best = ranking.listed_gains
+    for lane in range(LANES):
+        out[lane], best[lane] = NONE, HOPELESS / 2
+    for first in range(0, len(gains), STRIP):
+        if not lanes_reaching(load_wide(gains, first), best[-1]):
+            continue
+        for atom in range(first, first + STRIP):
+            if gains[atom] > best[-1]:
+                lane = LANES - 1
+                while lane and best[lane - 1] < gains[atom]:
+                    out[lane], best[lane] = out[lane - 1], best[lane - 1]
+                    lane -= 1
+                out[lane], best[lane] = atom, gains[atom]
+    for lane in range(LANES):
+        if out[lane] == NONE:
+            out[lane] = out[0]
+    return out[0] != NONE
