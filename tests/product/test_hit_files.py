@@ -12,6 +12,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 import shapely
+import shapely.affinity
 import xarray as xr
 from affine import Affine
 from pyproj import CRS, Transformer
@@ -192,6 +193,17 @@ def test_pieces_of_one_patch_join_across_the_antimeridian():
         outlines, np.array([400, 100, 100, 200]), np.array([0, 1, 1, 1]), np.zeros(4)
     )
     assert found.leaders.tolist() == [0, 0, 0, 3] and found.beyond.tolist() == [1, 0, 0, 1]
+
+
+def test_a_patch_of_many_corners_is_matched_and_measured_as_a_whole():
+    angles = np.linspace(0, 2 * np.pi, 1500, endpoint=False)
+    radii = 0.01 + 0.001 * np.sin(40 * angles)
+    star = shapely.Polygon(np.c_[radii * np.cos(angles), radii * np.sin(angles)])
+    moved = shapely.affinity.translate(star, 0.004)
+    outlines = np.array([star, moved, shapely.box(-0.008, 0, -0.007, 0.001)])
+    found = match_hits(outlines, np.array([30_000, 30_000, 100]), np.array([0, 1, 1]), np.zeros(3))
+    assert found.leaders.tolist() == [0, 0, 0]
+    assert found.beyond == pytest.approx([1, moved.difference(star).area / moved.area, 0], rel=1e-4)
 
 
 def test_find_has_one_list_and_one_page_for_overlapping_lines(command):

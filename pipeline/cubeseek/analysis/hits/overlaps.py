@@ -1,4 +1,7 @@
-"""Which hits of overlapping lines are one thing on the ground."""
+"""Which hits of overlapping lines are one thing on the ground.
+
+Outlines are compared in parts of few corners, so a large ragged patch costs no more than its size.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +14,7 @@ from cubeseek.common.geo.grid import wrapped
 SLACK = 1.5  # pixels between two outlines; lines are seldom registered better than this
 MOSTLY = 0.5  # A hit with this share of its area inside another line's is a piece of that.
 POLE = 89.9  # degrees
+MOST_CORNERS = 200  # of a part
 
 
 class Matches(NamedTuple):
@@ -27,14 +31,55 @@ def _to_mercator(outlines: Array) -> Array:
     return shapely.make_valid(flat)  # A swath may fold over itself.
 
 
-def _near_pairs(outlines: Array, slack: Array, scenes: Array, names: Array) -> Array:
-    """(pair, 2) of one name and of different scenes, those with the closest centres first."""
-    pairs = shapely.STRtree(outlines).query(outlines, "dwithin", slack).T
-    one, other = pairs.T
-    pairs = pairs[(scenes[one] != scenes[other]) & (names[one] == names[other])]
-    pairs = np.unique(np.sort(pairs, axis=1), axis=0)
-    centres = shapely.centroid(outlines[pairs])
-    return pairs[np.argsort(shapely.distance(centres[:, 0], centres[:, 1]), kind="stable")]
+def _in_parts(outlines: Array) -> tuple[Array, Array]:
+    """Polygons, by halving those with many corners; and each one's hit."""
+    parts, hits = outlines, np.arange(len(outlines))
+    done = []
+    while len(parts):
+        for _ in range(2):  # A collection may hold multipolygons.
+            parts, sources = shapely.get_parts(parts, return_index=True)
+            hits = hits[sources]
+        is_large = shapely.get_num_coordinates(parts) > MOST_CORNERS
+        has_area = shapely.area(parts) > 0
+        done.append((parts[has_area & ~is_large], hits[has_area & ~is_large]))
+        parts, hits = parts[has_area & is_large], hits[has_area & is_large]
+        west, south, east, north = shapely.bounds(parts).T
+        is_wide, x, y = east - west > north - south, (west + east) / 2, (south + north) / 2
+        first = shapely.box(west, south, np.where(is_wide, x, east), np.where(is_wide, north, y))
+        second = shapely.box(np.where(is_wide, x, west), np.where(is_wide, south, y), east, north)
+        parts, hits = shapely.intersection(parts, [first, second]).ravel(), np.tile(hits, 2)
+    every_part, every_hit = zip((parts, hits), *done)
+    return np.concatenate(every_part), np.concatenate(every_hit)
+
+
+def _leaders(pairs: Array, is_piece: Array, scenes: Array) -> Array:
+    """pairs: (pair, 2) of hits, in the order in which they may join."""
+    leaders = list(range(len(scenes)))
+    seen_in = [{scene} for scene in scenes.tolist()]
+
+    def leader_of(hit: int) -> int:
+        while leaders[hit] != hit:
+            leaders[hit] = leaders[leaders[hit]]
+            hit = leaders[hit]
+        return hit
+
+    for pair, may_repeat in zip(pairs.tolist(), is_piece.tolist()):
+        first, second = sorted(map(leader_of, pair))
+        if first != second and (may_repeat or seen_in[first].isdisjoint(seen_in[second])):
+            leaders[second] = first
+            seen_in[first] |= seen_in[second]
+    return np.array(list(map(leader_of, range(len(scenes)))), np.intp)
+
+
+def _clear_area(own: Array, earlier: list[Array], margin: float) -> float:
+    """Of a hit's parts, clear of the `earlier` near each; 0 if none is beyond their `margin`."""
+    near = np.array([shapely.union_all(parts) for parts in earlier])
+    clear = shapely.difference(own, near)
+    for rest, seen in zip(clear, near):
+        around = seen.intersection(rest.envelope.buffer(2 * margin))
+        if not rest.is_empty and not around.buffer(margin).covers(rest):
+            return float(shapely.area(clear).sum())
+    return 0.0
 
 
 def match_hits(outlines: Array, pixels: Array, scenes: Array, names: Array) -> Matches:
@@ -45,34 +90,33 @@ def match_hits(outlines: Array, pixels: Array, scenes: Array, names: Array) -> M
     a line join.
     """
     outlines = _to_mercator(outlines)
-    areas = np.nan_to_num(shapely.area(outlines))
+    areas, centres = np.nan_to_num(shapely.area(outlines)), shapely.centroid(outlines)
     slack = SLACK * np.sqrt(areas / pixels)
-    leaders = np.arange(len(outlines))
-    groups: dict[int, list[int]] = {}
+    parts, hits = _in_parts(outlines)
+    tree = shapely.STRtree(parts)
 
-    def is_piece(one: int, other: int) -> bool:
-        shared = shapely.intersection(outlines[one], outlines[other]).area
-        return bool(shared > MOSTLY * min(areas[one], areas[other]))
-
-    for one, other in _near_pairs(outlines, slack, scenes, names).tolist():
-        first, second = sorted(leaders[[one, other]].tolist())
-        if first == second:
-            continue
-        ours = groups.get(first, [first])
-        theirs = groups.get(second, [second])
-        if set(scenes[ours]).isdisjoint(scenes[theirs]) or is_piece(one, other):
-            groups[first] = sorted(ours + theirs)
-            groups.pop(second, None)
-            leaders[theirs] = first
+    touching = tree.query(parts, "dwithin", slack[hits]).T
+    one, other = hits[touching].T
+    touching = touching[(scenes[one] != scenes[other]) & (names[one] == names[other])]
+    touching = np.unique(np.sort(touching), axis=0)
+    pairs, pair_of = np.unique(np.sort(hits[touching]), axis=0, return_inverse=True)
+    overlaps = shapely.area(shapely.intersection(*parts[touching].T))
+    shared = np.bincount(pair_of.ravel(), overlaps, len(pairs))
+    order = np.argsort(shapely.distance(*centres[pairs].T), kind="stable")
+    leaders = _leaders(pairs[order], (shared > MOSTLY * areas[pairs].min(axis=1))[order], scenes)
 
     beyond = np.ones(len(outlines))
-    for first, *others in groups.values():
-        seen = outlines[first]
-        for index in others:
-            own = outlines[index]
-            if seen.buffer(2 * max(slack[index], slack[first])).covers(own):
-                beyond[index] = 0
-            else:
-                beyond[index] = own.difference(seen).area / areas[index]
-                seen = seen.union(own)
+    by_hit = np.argsort(hits, kind="stable")
+    starts = np.searchsorted(hits[by_hit], np.arange(len(outlines) + 1))
+    for hit in np.flatnonzero(leaders != np.arange(len(outlines))):
+        own = parts[by_hit[starts[hit] : starts[hit + 1]]]
+        margin = 2 * max(slack[hit], slack[leaders[hit]])
+        earlier = []
+        for part in own:
+            near = tree.query(part, "dwithin", margin)
+            of = hits[near]
+            earlier.append(
+                parts[near[(leaders[of] == leaders[hit]) & (of < hit) & (beyond[of] > 0)]]
+            )
+        beyond[hit] = _clear_area(own, earlier, margin) / areas[hit]
     return Matches(leaders, beyond)
