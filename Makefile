@@ -49,10 +49,12 @@ accuracy: $(VENV)/installed
 papers: $(VENV)/installed
 	@PYTHONPATH=tests $(BIN)/python -m accuracy papers
 
-BENCHMARKS ?= peers throughput libraries absorptions page formats mosaic scaling flight_line busy_cluster
+# Each is a module of tests/benchmarks, and after any colons, the parts of it to run.
+BENCHMARKS ?= whole_library libraries:against_ace throughput:against_the_machine:ace:srbbh \
+	peers:srbbh:csrbbh absorptions mosaic:against_gdal
 benchmarks: $(VENV)/installed-benchmarks
 	@for name in $(BENCHMARKS); do \
-		PYTHONPATH=tests $(BIN)/python -m benchmarks.$$name || exit; done
+		PYTHONPATH=tests $(BIN)/python -m benchmarks.$$(echo $$name | tr : ' ') || exit; done
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

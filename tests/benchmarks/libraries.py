@@ -48,7 +48,7 @@ def find(line, library, *options):
 
 
 def against_ace():
-    """Best of two, taken in turn, but for the last."""
+    """Best of two, taken in turn."""
     line = simulated_line(FOLDER, ROWS)
     twenty, many = made_library(line, 20), made_library(line, 200)
     simulated_line(FOLDER, 64, 64).detect(methods=["auto", "ace"])  # to compile
@@ -61,12 +61,18 @@ def against_ace():
     }
     turns = [[work() for work in runs.values()] for _ in range(2)]
     best = dict(zip(runs, map(min, *turns)))
-    usgs = data_folder() / "spectra/s07_AV95_envi.sli"
-    best["`find`, all USGS, `--memory 1GB`"] = find(line, usgs, "--memory", "1GB")[0]
     ace = best["`ace`, 1 target"].seconds
     heading("On 2 GB", "Seconds", "Against `ace`", "Memory, GB")
     for name, (seconds, memory, _) in best.items():
         row(name, f"{seconds:.1f}", f"{seconds / ace:.1f}×", f"{memory / 1e9:.2f}")
+
+
+def ten_times_the_library():
+    line = simulated_line(FOLDER, 500)
+    heading("`find` on 0.5 GB: materials", "Seconds", "Memory, GB")
+    for count in (100, 1000):
+        usage = min(find(line, made_library(line, count))[0] for _ in range(2))
+        row(f"{count:,}", f"{usage.seconds:.1f}", f"{usage.memory / 1e9:.2f}")
 
 
 def a_thousand_targets():
@@ -98,4 +104,4 @@ def a_long_empty_line():
 
 if __name__ == "__main__":
     with scratch(gigabytes=7) as FOLDER:
-        run_chosen(a_thousand_targets, against_ace, a_long_empty_line)
+        run_chosen(a_thousand_targets, against_ace, ten_times_the_library, a_long_empty_line)

@@ -1,17 +1,11 @@
 """From an ENVI file of 425 bands to a written result, as the command runs it, start-up included."""
 
-import compileall
-import io
-import subprocess
 import sys
-import tarfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.measuring import (
-    CUBESEEK,
     heading,
     row,
     run,
@@ -25,8 +19,6 @@ from cubeseek.engine.threads import one_blas_thread
 
 SENSOR = 60_000  # AVIRIS-NG's pixels a second
 ROWS = 2000  # 2 GB
-RELEASE = "7bb197a"
-ROOT = Path(__file__).parents[2]
 
 # For each pixel, the operations of the products that a method can't do without.
 MOMENTS = 425**2
@@ -90,7 +82,7 @@ def _matrix_product_rate():
 
 
 def other_methods():
-    """Those that `against_the_release` leaves out, or any that the command line names."""
+    """Those that `against_the_machine` leaves out, or any that the command line names."""
     every = [*METHODS, "srbbh:target_sparsity=12"]
     named = [method for method in every if method in sys.argv]
     heading("Method", "Pixels a second", "Against the sensor")
@@ -100,30 +92,21 @@ def other_methods():
         row(f"`{method}`", *_pace(rate))
 
 
-def against_the_release():
-    """Best of three, taken in turn, of which the first may compile.
+def against_the_machine():
+    """Best of three, of which the first may compile.
 
     If the command line names any methods, only those are timed.
     """
     folder = LINE.scene.parent
-    archive = subprocess.run(["git", "archive", RELEASE, "pipeline"], cwd=ROOT, capture_output=True)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    compileall.compile_dir(folder / "pipeline", quiet=1)
-    release = ("env", f"PYTHONPATH={folder / 'pipeline'}", *CUBESEEK)
     lines = dict.fromkeys(("ace", "srbbh", "csrbbh"), LINE)
     lines |= dict.fromkeys(("bsr", "awsr", "anhsr"), simulated_line(folder, 768))
     lines |= dict.fromkeys(("cscr", "ace:outer=21,inner=7"), simulated_line(folder, 384, 256))
     peak = 2 * _matrix_product_rate()
-    heading("Method", "Pixels a second", "Against the sensor", "Against 0.1.0", "Share of BLAS")
+    heading("Method", "Pixels a second", "Against the sensor", "Share of BLAS")
     for method in [method for method in lines if method in sys.argv] or lines:
-        turns = [
-            [line.detect(methods=[method], command=one).seconds for one in (CUBESEEK, release)]
-            for line in [lines[method]] * 3
-        ]
-        ours, theirs = lines[method].pixels / np.min(turns, axis=0)
-        share = ours * OPERATIONS[method] / peak
-        row(f"`{method}`", *_pace(ours), f"{ours / theirs:.2f}×", f"{share:.0%}")
+        line = lines[method]
+        rate = line.pixels / best(partial(line.detect, methods=[method]), 3).seconds
+        row(f"`{method}`", *_pace(rate), f"{rate * OPERATIONS[method] / peak:.0%}")
 
 
 def start_up():
@@ -139,6 +122,6 @@ if __name__ == "__main__":
             against_spectral_python,
             ten_targets,
             other_methods,
-            against_the_release,
+            against_the_machine,
             start_up,
         )
