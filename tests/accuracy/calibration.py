@@ -20,7 +20,7 @@ from cubeseek.engine.threads import one_blas_thread
 from cubeseek.naming import confidence
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels
-from cubeseek.naming.confidence import by_regression, extent_terms, log_odds, pooled, view_terms
+from cubeseek.naming.confidence import by_regression, extent_terms, pooled, view_terms
 from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.evidence import Views
 from cubeseek.naming.segmenting import LineModel
@@ -243,14 +243,16 @@ def fit(scenes, picks):
             (view_terms(own[name], scene.candidates), *scene.truth(own[name]))
             for scene, own in parts
         )
-    claims = [(scene, *pooled(scene.views, scene.candidates, fitted)) for scene in scenes]
-    fitted["views"] = regression((terms, *scene.truth(own)) for scene, own, terms, _ in claims)
+    claims = [(scene, pooled(scene.views, scene.candidates, fitted)) for scene in scenes]
+    fitted["views"] = regression((own.terms, *scene.truth(own.evidence)) for scene, own in claims)
     fitted["extent"] = regression(
-        (extent_terms(scene.segments, own, log_odds(fitted["views"], terms)), *scene.truth(own))
-        for scene, own, terms, _ in claims
+        (extent_terms(scene.segments, own, fitted), *scene.truth(own.evidence))
+        for scene, own in claims
     )
     for name, truth in (("listed", Scene.listing_truth), ("member", Scene.member_truth)):
-        fitted[name] = regression((terms, *truth(scene, own)) for scene, own, _, terms in claims)
+        fitted[name] = regression(
+            (own.member_terms, *truth(scene, own.evidence)) for scene, own in claims
+        )
     return fitted
 
 

@@ -41,6 +41,11 @@ def _softened(cost: Array) -> Array:
     return np.asarray(np.log1p(cost.clip(0) / CONSTANTS.softening))
 
 
+def _near_match(evidence: Evidence) -> Array:
+    """Fisher's transformation of the likeness."""
+    return np.asarray(np.arctanh(evidence.likeness.clip(0, SAME)))
+
+
 def view_terms(evidence: Evidence, candidates: Candidates) -> Terms:
     """For whether the group is there, by one view."""
     margin, groups = _softened(evidence.margin), np.log(len(candidates.groups))
@@ -54,7 +59,7 @@ def view_terms(evidence: Evidence, candidates: Candidates) -> Terms:
         "closeness": evidence.closeness.clip(-3, 6),
         "sharpness": evidence.sharpness.clip(-3, 6),
         "likeness": evidence.likeness,
-        "near match": np.arctanh(evidence.likeness.clip(0, SAME)),  # Fisher's transformation
+        "near match": _near_match(evidence),
         "overtones": np.log1p(evidence.overtones),
         "colour": evidence.colour,
         "misfit": evidence.misfit,
@@ -101,31 +106,35 @@ def pooled(views: Views, candidates: Candidates, weights: Calibration) -> Pooled
         "constant": np.ones(len(surer)),
         "surer view": odds[surer],
         "other view": other,
+        "sure object": odds[first].clip(0) * (first < len(views.as_object.group)),
         "stands out": evidence.spectrum < views.objects,
     }
     materials = candidates.atom_materials[every.atom]
     members = np.array([max(len(own), 1) for own in candidates.members])[evidence.group]
+    beyond = len(candidates.materials) / CONSTANTS.short_list - 1
     member_terms = {
         "constant": np.ones(len(surer)),
         "margin": _softened(evidence.member_margin),
         "group margin": _softened(evidence.margin),
+        "share": (evidence.member_margin.clip(0) + 1) / (evidence.gain.clip(0) + 1),
+        "near match": _near_match(evidence),
         "views differ": materials[first] != materials[last],
         "misfit": evidence.misfit,
         "roughness": evidence.roughness,
         "members": np.log(members),
-        "groups": np.full(len(surer), np.log(len(candidates.groups))),
+        "long list": np.full(len(surer), np.clip(2 * beyond, 0, 1)),
     }
     return Pooled(evidence, terms, member_terms)
 
 
-def extent_terms(segments: Array | None, evidence: Evidence, odds: Array) -> Terms:
+def extent_terms(segments: Array | None, claims: Pooled, weights: Calibration) -> Terms:
     """A claim counts for more amid sure ones of its group, and for less amid doubtful ones.
 
-    segments: (y, x), if they are known. odds: each claim's log odds by itself.
+    segments: (y, x), if they are known.
     """
-    sure = expit(odds)
+    evidence, sure = claims.evidence, expit(log_odds(weights["views"], claims.terms))
     around = {"confidence around": sure, "claims around": 1.0 * (sure >= LEAST_KEPT)}
-    terms = {name: np.zeros(len(odds)) for name in around}
+    terms = {name: np.zeros(len(sure)) for name in around}
     if segments is not None:
         valid = segments >= 0
         labels, side = segments[valid], CONSTANTS.neighbourhood
@@ -137,7 +146,7 @@ def extent_terms(segments: Array | None, evidence: Evidence, odds: Array) -> Ter
             image = by_segment[segments] * valid
             means = uniform_filter(image, side, mode="constant")[valid] / seen
             terms[name][own] = (np.bincount(labels, means) / sizes)[evidence.spectrum[own]]
-    return {"constant": np.ones(len(odds)), "alone": odds, **terms}
+    return claims.terms | terms
 
 
 def pick_terms(likeness: Likeness) -> Terms:

@@ -23,15 +23,11 @@ class Constants:
     dark: float = 0.1  # is added before the logarithm, so that a dark band's noise can't rule
     offset: float = 0.3  # A specimen may be lighter or darker all over.
     deepest: float = 2.0  # times the library's absorptions
-    stain_share: float = (
-        0.7  # A spectrum's colour is a stain if iron oxides explain this much of it.
-    )
+    stain_share: float = 0.7  # A colour is a stain if iron oxides explain this much of it.
 
     # In the units of the cost.
     atom_cost: float = 7.0  # the prior against each spectrum of a fit
-    softening: float = (
-        4.0  # Specimens defy any likelihood, so beyond this a cost counts by its log.
-    )
+    softening: float = 4.0  # Specimens defy any likelihood, so more counts by its logarithm.
 
     short_list: int = 50  # materials. Up to this, a list is of what its user expects at the site.
 

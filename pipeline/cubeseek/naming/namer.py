@@ -99,9 +99,9 @@ class Namer:
     def claims(self, views: Views, segments: Array | None = None) -> SegmentClaims:
         """segments: (y, x), where the spectra lie, if their neighbours are to count."""
         candidates, names, weights = self.line.candidates, self.names, calibration()
-        evidence, terms, member_terms = pooled(views, candidates, weights)
-        alone = log_odds(weights["views"], terms)
-        sure = expit(log_odds(weights["extent"], extent_terms(segments, evidence, alone)))
+        claims = pooled(views, candidates, weights)
+        evidence, member_terms = claims.evidence, claims.member_terms
+        sure = expit(log_odds(weights["extent"], extent_terms(segments, claims, weights)))
         owner = candidates.atom_materials[evidence.atom]
         group, material = names.of_group[evidence.group], names.of_material[owner]
         share = expit(log_odds(weights["member"], member_terms)) * (material > 0)
