@@ -1,6 +1,7 @@
 """`--area`: which pixels are read, and where they then lie."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from pyproj import Transformer
 
 import cubeseek
 from cube_files import write_envi, write_geotiff, write_tanager
+from cubeseek.analysis.report.scene_spectra import hit_spectra
 from cubeseek.readers.cubes.stored import ArraySource
 from cubeseek.readers.times import time_in_name
+from cubeseek.store.result_store import open_result_store
 from surveys import LIBRARY, NM, centres, ground, placed
 
 CUBE = ground((60, 50)).astype("f4")
@@ -100,6 +103,15 @@ def test_only_the_windows_that_touch_it_are_read(monkeypatch):
     )
     rows.clear()
     assert result.sam.count() == 3 * 20 * 50 and sum(rows) <= 2 * 64
+
+
+def test_a_report_finds_the_spectra_of_an_areas_pixels():
+    cubeseek.detect("line.tif", LIBRARY, "sam", area=BOUNDS, output="a.zarr")
+    places = np.argwhere(np.eye(30))
+    spectra = hit_spectra(open_result_store(os.path.abspath("a.zarr")), len(NM), places)
+    at = spectra.indices_of(places)
+    assert (at >= 0).all()
+    np.testing.assert_array_equal(spectra.own[at], CUBE[WINDOW][tuple(places.T)])
 
 
 def test_bounds_in_degrees_may_cross_180():

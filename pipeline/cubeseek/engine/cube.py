@@ -10,6 +10,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.locations import redact
 from cubeseek.common.windows import Window
+from cubeseek.engine.area_copy import AreaCopy
 from cubeseek.engine.array_sources import DaskSource, FetchedSource
 from cubeseek.engine.gaps import GAPPED, INTERPOLATED, find_gaps, interpolate_gaps, is_valid
 from cubeseek.engine.graph import Feed, map_reduce
@@ -42,6 +43,7 @@ class Crop:
     window: Window
     inside: Layer | None  # which of its pixels are in the area, unless all are
     files: tuple[str, ...]  # of the area
+    copy: AreaCopy | None  # from which a small one is read
 
 
 @dataclass(frozen=True, eq=False)

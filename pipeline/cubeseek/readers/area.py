@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -155,7 +156,10 @@ def cropped_description(description: Description, window: Window) -> Description
 class CroppedSource(Source):
     """A window of another source. What lies wholly outside `inside` isn't read."""
 
-    def __init__(self, whole: Source, window: Window, inside: Layer | None) -> None:
+    def __init__(
+        self, whole: Source, window: Window, inside: Layer | None, parts: Sequence[Window]
+    ) -> None:
+        """parts: the windows of the whole that hold all of `inside`. No read spans two."""
         self.location = whole.location
         self.files = whole.files
         self.description = cropped_description(whole.description, window)
@@ -164,13 +168,21 @@ class CroppedSource(Source):
         self._whole = whole
         self._window = window
         self._inside = inside
+        self._parts = parts
 
     def read(self, window: Window) -> Array:
-        if self._inside is None or self._inside.read(window).any():
-            return self._whole.read(window.moved(self._window.top, self._window.left))
+        is_wanted = self._inside is None or self._inside.read(window).any()
+        window = window.moved(self._window.top, self._window.left)
+        overlaps = [part.overlap(window) for part in self._parts if is_wanted]
+        if window in overlaps:
+            return self._whole.read(window)
         dtype = self.description.dtype
         shape = (*window.shape, self.description.shape[2])
-        return np.full(shape, np.nan if dtype.kind == "f" else 0, dtype)
+        stored = np.full(shape, np.nan if dtype.kind == "f" else 0, dtype)
+        for part in overlaps:
+            if all(part.shape):
+                stored[part.within(window).slices] = self._whole.read(part)
+        return stored
 
     def swath(self) -> Any:
         whole = self._whole.swath()

@@ -1,8 +1,9 @@
 """A scene's survey: made once, and kept in its cube store or in a run's workspace."""
 
 from cubeseek.common.arrays import Array
-from cubeseek.common.locations import remove
+from cubeseek.common.locations import is_url, remove
 from cubeseek.engine.cube import Cube
+from cubeseek.engine.scheduling import current_client
 from cubeseek.engine.survey import Survey, restore_survey, survey, survey_arrays
 from cubeseek.store.arrays import DamagedStoreError, read_bundle, write_bundle
 from cubeseek.store.workspace import Workspace
@@ -22,10 +23,20 @@ def stored_survey(cube: Cube) -> Survey | None:
     return survey
 
 
+def _copy_area(cube: Cube, workspace: Workspace | None) -> None:
+    """Into the workspace, unless that is a bucket and only this machine will read it."""
+    if cube.crop and cube.crop.copy:
+        if workspace and (current_client() or not is_url(workspace.folder)):
+            cube.crop.copy.complete(f"{workspace.checkpoints}/area")
+        else:
+            cube.crop.copy.complete(None)
+
+
 def surveyed(cube: Cube, workspace: Workspace | None, with_moments: bool) -> tuple[Cube, Survey]:
     """The cube with its bad bands settled. A cube store has its survey already."""
     if (found := stored_survey(cube)) is not None:
         return cube, found
+    _copy_area(cube, workspace)
     if workspace is None:
         return survey(cube, with_moments)
     location = f"{workspace.checkpoints}/survey"

@@ -49,15 +49,18 @@ def _from_the_scene(result: Result, places: Array, bands: int) -> PixelSpectra |
     # The other options may name files that have moved, and change no value.
     given = result.attributes.get("read_options", {})
     options = ReadOptions(given.get("variable"), given.get("nodata"))
+    area = result.attributes.get("area", {"top": 0, "left": 0, "scene_shape": result.shape})
+    corner = area["top"], area["left"]
     for location in dict.fromkeys(_likely_places(result, result.attributes["source"])):
         with suppress(InputError, OSError):
             if not exists(location):
                 continue
             cube = open_scene(location, options)
-            if cube.description.shape == (*result.shape, bands):
+            if cube.description.shape == (*area["scene_shape"], bands):
                 if line := result.attributes.get("empirical_line"):
                     cube = calibrated(cube, EmpiricalLine.recorded(line))
-                spectra = read_spectra(cube, places)
+                spectra = read_spectra(cube, places + corner)
+                spectra = spectra._replace(places=spectra.places - corner)
                 if _is_what_was_scored(result, spectra):
                     return spectra
     return None

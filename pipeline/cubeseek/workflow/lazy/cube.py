@@ -25,6 +25,8 @@ class _CubeOrigin(Carried):
 
 
 def lazy_cube(cube: Cube) -> xr.DataArray:
+    if cube.crop and cube.crop.copy:  # The array may outlast the file's present values.
+        cube.crop.copy.discard()
     about = cube.description
     rows, columns = cube.sweep_shape()
     name = f"cube-{cube_fingerprint(cube, rows, columns)[:32]}"
