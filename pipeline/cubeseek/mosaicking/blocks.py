@@ -17,7 +17,7 @@ from cubeseek.common.windows import Window
 from cubeseek.mosaicking.pyramid import halved
 from cubeseek.mosaicking.squares import Painter
 from cubeseek.store.arrays import DamagedStoreError
-from cubeseek.store.mosaic_store import FINE_LEVELS, Pyramid, index_text
+from cubeseek.store.mosaic_store import CLAIMS, FINE_LEVELS, Pyramid, index_text
 from cubeseek.store.shards import ACROSS, Encoded, Index
 
 # `squares` has a `key` and a `tally` for each. `sizes` has those of its shards, level by level, and
@@ -105,7 +105,9 @@ class BlockWriter:
         for level in range(FINE_LEVELS) if maps else ():
             maps = halved(maps, self.painter.content.leaders) if level else maps
             for name, values in maps.items():
-                chunks[level, name] = self.pyramid.array(level, name).encode(values)
+                array = self.pyramid.array(level, name)
+                encode = array.encode_scattered if name == CLAIMS else array.encode
+                chunks[level, name] = encode(values)
         return chunks, {"key": block.squares[at].key, "tally": tally}
 
     def _write(self, block: Block, same: Mapping[Index, Any]) -> Written:

@@ -10,7 +10,7 @@ from cubeseek.mosaicking.overlaps import Sighting, Tally, compare_hits
 from cubeseek.mosaicking.warping import Patch
 from cubeseek.store.shards import Variable
 
-Maps = dict[str, Array]  # by variable, each (..., y, x)
+Maps = dict[str, Any]  # by variable, each (..., y, x); but the claims are `Scattered`, slot by slot
 
 OF_THE_LINES = {
     "line": Variable("uint16", 0, {"long_name": "line that the pixel came from", "nodata": 0}),

@@ -22,7 +22,7 @@ from cubeseek.store.materials_store import (
     legend_attributes,
 )
 from cubeseek.store.mosaic_store import CLAIMS
-from cubeseek.store.shards import Variable
+from cubeseek.store.shards import Scattered, Variable
 
 
 def _joined(lists: Iterable[Sequence[str]]) -> list[str]:
@@ -183,12 +183,11 @@ class FindingsContent(Content):
         claims, cells, sources = self._slotted(sightings, lines, rule)
         lines = cropped(lines, sightings[0].off_nadir.shape)
         slots = _places_in_runs(cells)
-        stored = np.zeros((len(FIELDS), slots.max(initial=-1) + 1, *lines.shape), np.uint16)
-        for field, values in zip(stored, claims):
-            field.ravel()[slots * lines.size + cells] = values
+        by_slot = [np.flatnonzero(slots == slot) for slot in range(slots.max(initial=-1) + 1)]
+        stored = [Scattered(cells[own], claims.take(own, axis=1)) for own in by_slot]
         is_unseen = lines == 0
         blank = np.where(is_unseen, np.float32(np.nan), np.float32(0))
-        maps = {"material": is_unseen * np.uint16(NO_DATA), "line": lines, CLAIMS: stored}
+        maps: Maps = {"material": is_unseen * np.uint16(NO_DATA), "line": lines, CLAIMS: stored}
         maps |= {"confidence": blank, "fill": blank.copy()}
         names, confidence = Claims._make(claims).listed(self.least)
         fill = Claims._make(claims).fill / THOUSANDTHS

@@ -9,12 +9,13 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.store.chunks import ChunkReader
-from cubeseek.store.claims import NO_DATA, THOUSANDTHS, Claims
+from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS, Claims
 from cubeseek.store.materials_store import BLOCK, CHUNK, MEASURES, NOTHING, MaterialMaps
 from cubeseek.store.mosaic_result import in_todays_fields
 
 FIELDS = Claims._fields
 NAMING = [FIELDS.index(name) for name in ("group", "material", "rival")]
+SURENESS = ("confidence", "group_confidence")
 MOST_KEPT = 2**21  # claims, for the windows that come next
 CHUNKS_KEPT = 24  # of the map of materials, likewise
 
@@ -37,6 +38,8 @@ class ListedClaims:
         self._numbers = numbers
         self._material = lru_cache(CHUNKS_KEPT)(ChunkReader(maps.array("material")).read)
         self._claims = ChunkReader(maps.claims) if maps.attributes["cubeseek_format"] > 1 else None
+        self._least = maps.attributes["least_confidence"]
+        self._slots = 1  # the most that any pixel so far lists
         self._kept: dict[Window, Listed] = {}
 
     def _from_the_maps(self, block: Window, is_hit: Array) -> Array:
@@ -53,24 +56,35 @@ class ListedClaims:
         fields.confidence[:] = fields.group_confidence[:] = sure
         return claims
 
-    def _stored(self, blocks: Mapping[Window, Array], places: Sequence[Array]) -> Array:
-        """(field, slot, pixel), block by block."""
-        if self._claims is None:
-            return np.concatenate([self._from_the_maps(*each) for each in blocks.items()], axis=2)
-        parts = []
-        for chunk, (rows, columns) in zip(self._claims.squares(list(blocks)), places):
-            flat = chunk.reshape(*chunk.shape[:2], -1)
-            parts.append(flat.take(rows * chunk.shape[-1] + columns, axis=2))
-        return in_todays_fields(np.concatenate(parts, axis=2), self._claims.array.attrs["fields"])
+    def _from_the_claims(self, blocks: Sequence[Window], places: Sequence[Array]) -> Array:
+        """Only the slots that may be listed are decoded, which is often just the first."""
+        assert self._claims is not None
+        fields = self._claims.array.attrs["fields"]
+        planes = np.arange(len(fields) * SLOTS).reshape(-1, SLOTS)
+        slots = self._slots
+        # The surest come first, so a slot that lists nothing is followed by none that does.
+        following = planes[[fields.index(name) for name in SURENESS], slots : slots + 1]
+        wanted = [*planes[:, :slots].flat, *following.flat]
+        parts = [
+            chunk.reshape(len(wanted), -1).take(rows * chunk.shape[-1] + columns, axis=1)
+            for chunk, (rows, columns) in zip(self._claims.planes(blocks, wanted), places)
+        ]
+        stored, beyond = np.split(np.concatenate(parts, axis=1), [len(fields) * slots])
+        if beyond.size and beyond.max() + 1 > self._least * THOUSANDTHS:
+            self._slots += 1
+            return self._from_the_claims(blocks, places)
+        return in_todays_fields(stored.reshape(len(fields), slots, -1), fields)
 
     def _keep(self, blocks: Mapping[Window, Array]) -> None:
         """blocks: which pixels of each are hits."""
         places = [np.array(np.divmod(np.flatnonzero(own), own.shape[1])) for own in blocks.values()]
         counts = [each.shape[1] for each in places]
-        claims = self._stored(blocks, places)
-        used = np.flatnonzero(Claims._make(claims).group.any(axis=1)).max(initial=0) + 1
-        names, _ = Claims._make(claims[:, :used]).listed(self._maps.attributes["least_confidence"])
-        pixels, slots = np.divmod(np.flatnonzero(names.T), used)
+        if self._claims:
+            claims = self._from_the_claims(list(blocks), places)
+        else:
+            claims = np.concatenate([self._from_the_maps(*each) for each in blocks.items()], axis=2)
+        names, _ = Claims._make(claims).listed(self._least)
+        pixels, slots = np.divmod(np.flatnonzero(names.T), len(names))
         claims = claims.reshape(len(FIELDS), -1).take(slots * sum(counts) + pixels, axis=1)
         claims[NAMING] = self._numbers.take(claims[NAMING])
         corners = np.repeat([block[::2] for block in blocks], counts, axis=0).T

@@ -5,10 +5,10 @@ made, and one that hasn't changed passes to a new shard without being decoded.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
@@ -61,6 +61,13 @@ class Variable:
         return np.full((*self.shape, *shape), self.fill, self.dtype)
 
 
+class Scattered(NamedTuple):
+    """A chunk that is mostly fill."""
+
+    cells: Array  # numbered row by row
+    values: Array  # (plane, cell)
+
+
 @dataclass(frozen=True)
 class ShardedArray:
     location: str
@@ -92,21 +99,32 @@ class ShardedArray:
         return "/".join([self.location, "c", *"0" * len(self.variable.shape), *map(str, index)])
 
     def encode(self, values: Array) -> Encoded:
-        """`values` may stop short on a leading axis, and the rest is then fill."""
         variable = self.variable
         shape = (*variable.chunk, self.side, self.side)
         chunks = []
         for part in variable.parts():
             own = values[part]
-            if not own.size:
-                chunks.append(b"")
-                continue
             if own.shape != shape:
                 lacking = [(0, size) for size in np.subtract(shape, own.shape)]
                 own = np.pad(own, lacking, constant_values=variable.fill)
-            stored = np.ascontiguousarray(own, np.dtype(variable.dtype).newbyteorder("<"))
-            chunks.append(with_checksum(variable.codec.encode(stored)))
+            chunks.append(self._encoded(own))
         return chunks
+
+    def encode_scattered(self, chunks: Sequence[Scattered]) -> Encoded:
+        """The first few along the leading axes. The rest are fill."""
+        variable = self.variable
+        values = np.full(math.prod(variable.chunk) * self.side**2, variable.fill, variable.dtype)
+        encoded = []
+        for chunk in chunks:
+            places = np.arange(0, values.size, self.side**2)[:, None] + chunk.cells
+            values[places] = chunk.values
+            encoded.append(self._encoded(values))
+            values[places] = variable.fill
+        return encoded
+
+    def _encoded(self, chunk: Array) -> bytes:
+        stored = np.ascontiguousarray(chunk, np.dtype(self.variable.dtype).newbyteorder("<"))
+        return with_checksum(self.variable.codec.encode(stored))
 
     def decode(self, chunks: Encoded) -> Array:
         variable = self.variable
