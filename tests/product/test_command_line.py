@@ -150,6 +150,12 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "numba", "dask", "xarray", "zarr", "rasterio"} & set(loaded.stdout.split())
 
 
+def test_a_mosaic_doesnt_wait_for_numba_or_scipy():
+    script = "import sys, cubeseek.cli.terminal, cubeseek.api.mosaicking; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert not {"numba", "scipy"} & set(loaded.split())
+
+
 def test_the_public_names():
     detectors = {detector.__name__ for detector in METHODS.values()}
     assert " ".join(name for name in dir(cubeseek) if name not in detectors) == (

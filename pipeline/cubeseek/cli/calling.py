@@ -51,5 +51,5 @@ def call(function: str, options: dict[str, Any], **more: Any) -> Any:
     for name, (keyword, kind) in _POINTS.items():
         if texts := keywords.pop(name, None):
             keywords[keyword] = _named_points(f"--{name.replace('_', '-')}", texts, kind)
-    with on_terminal():
+    with on_terminal(has_kernels=function != "mosaic"):
         return getattr(cubeseek, function)(**keywords | more)

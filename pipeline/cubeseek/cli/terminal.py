@@ -5,17 +5,14 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
-
-from numba.core import event
 
 from cubeseek.cli.printing import complain, say
 from cubeseek.common.errors import CubeseekWarning
 from cubeseek.common.notes import caution
 from cubeseek.engine.notebook_bar import throttled
 from cubeseek.engine.progress import logger, showing, tell
-from cubeseek.kernels.jit import COMPILING
 
 LOG_EVERY = 20  # seconds, where there is no terminal to draw a bar on
 
@@ -36,12 +33,21 @@ class _Notes(logging.Handler):
         self.print(record.getMessage())
 
 
-class _Compiling(event.Listener):
-    def on_start(self, _: Any) -> None:
-        tell(COMPILING)
+@contextmanager
+def _telling_of_compiling() -> Iterator[None]:
+    from numba.core import event
 
-    def on_end(self, _: Any) -> None:
-        pass
+    from cubeseek.kernels.jit import COMPILING
+
+    class Compiling(event.Listener):
+        def on_start(self, _: Any) -> None:
+            tell(COMPILING)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Compiling()):
+        yield
 
 
 class _Bars:
@@ -111,14 +117,15 @@ def _printing_notes() -> Iterator[None]:
 
 
 @contextmanager
-def on_terminal() -> Iterator[None]:
-    """Every command calls its function within this."""
+def on_terminal(has_kernels: bool) -> Iterator[None]:
+    """Every command calls its function within this. One without kernels needn't wait for numba."""
     if not os.environ.get("CUBESEEK_DEBUG"):  # They would repeat an error, with its traceback.
         for name in ("asyncio", "tornado", "distributed"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
     bar = _Bars() if sys.stderr.isatty() else _logged_bar
+    compiling = _telling_of_compiling() if has_kernels else nullcontext()
     try:
-        with _printing_notes(), showing(bar), event.install_listener("numba:compile", _Compiling()):
+        with _printing_notes(), showing(bar), compiling:
             yield
     except KeyboardInterrupt:
         complain("Interrupted. The same command carries on from whatever was finished.")

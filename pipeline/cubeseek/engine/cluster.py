@@ -9,14 +9,12 @@ from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import dask.config
-from numba.core import event
 
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import filesystem, redact
 from cubeseek.common.version import __version__
 from cubeseek.engine.progress import tell
 from cubeseek.engine.scheduling import current_client
-from cubeseek.kernels.jit import COMPILING
 
 WAIT_FOR_WORKERS = 600  # seconds; a batch queue may be slow to start them
 
@@ -26,6 +24,8 @@ def _ignore_interrupts() -> None:
 
 
 def _report_compiling(dask_worker: Any) -> None:
+    from numba.core import event
+
     class Once(event.Listener):
         said = False
 
@@ -44,6 +44,8 @@ def _report_compiling(dask_worker: Any) -> None:
 def local_cluster(workers: int) -> Iterator[Any]:
     """Single-threaded worker processes, reachable from this machine only."""
     from distributed import Client, LocalCluster
+
+    from cubeseek.kernels.jit import COMPILING
 
     # The memory plan keeps the budget. dask's own limit would pause workers for their libraries.
     settings: dict[str, Any] = {"distributed.worker.profile.enabled": False}

@@ -14,7 +14,7 @@ from cubeseek.engine.area_copy import AreaCopy
 from cubeseek.engine.array_sources import DaskSource, FetchedSource
 from cubeseek.engine.gaps import GAPPED, INTERPOLATED, find_gaps, interpolate_gaps, is_valid
 from cubeseek.engine.graph import Feed, map_reduce
-from cubeseek.engine.tile import Tile
+from cubeseek.engine.tile import READ_BYTES, Tile
 from cubeseek.kernels.decode import (
     FLAT,
     HUGE,
@@ -28,7 +28,6 @@ from cubeseek.kernels.decode import (
 from cubeseek.readers.source import Description, Layer, Source
 from cubeseek.spectra.empirical_line import EmpiricalLine
 
-READ_BYTES = 8 << 20  # Files stored line by line are decoded this much at a time, in cache.
 VALUES_AT_ONCE = 2**15  # that NumPy works on, so that its temporary arrays stay in cache
 SWEEP_BYTES = 24 << 20  # The float32 size of a reduction's windows.
 

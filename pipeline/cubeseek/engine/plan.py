@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import dask.config
 import psutil
@@ -9,9 +10,12 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
 from cubeseek.common.errors import InputError
-from cubeseek.engine.cube import READ_BYTES, Cube
 from cubeseek.engine.sample import SAMPLE_SIZE
 from cubeseek.engine.scheduling import MANY_THREADS, current_client
+from cubeseek.engine.tile import READ_BYTES
+
+if TYPE_CHECKING:  # It loads numba, which a mosaic has no use for.
+    from cubeseek.engine.cube import Cube
 
 PROCESS_BYTES = 400 * 10**6  # Python and its libraries, with numba compiling
 SAMPLE_COPIES = 5  # held while the survey's parts are merged
@@ -75,7 +79,7 @@ def size_text(count: float) -> str:
     return f"{count / 1e3:.3g} kB"
 
 
-def _reading_bytes(cube: Cube, pixels: int) -> int:
+def _reading_bytes(cube: "Cube", pixels: int) -> int:
     """Stored values and the decoded tile, with room for a narrowed copy of that."""
     bands = len(cube.good)
     rows, columns = cube.source.block
@@ -86,7 +90,7 @@ def _reading_bytes(cube: Cube, pixels: int) -> int:
     return max(8 * bands * pixels, (4 * bands + stored) * pixels + 3 * stored * block)
 
 
-def _task_bytes(cube: Cube, tile: int, halo: int, working_bytes: Callable[[int], int]) -> int:
+def _task_bytes(cube: "Cube", tile: int, halo: int, working_bytes: Callable[[int], int]) -> int:
     def need(rows: int, columns: int, margin: int) -> int:
         pixels = min(rows + 2 * margin, cube.shape[0]) * min(columns + 2 * margin, cube.shape[1])
         return _reading_bytes(cube, pixels) + working_bytes(pixels)
@@ -95,13 +99,13 @@ def _task_bytes(cube: Cube, tile: int, halo: int, working_bytes: Callable[[int],
     return max(need(tile, tile, halo), need(*cube.sweep_shape(), 0) + sums)
 
 
-def _leaves_cores_idle(cube: Cube, tile: int, tasks: int) -> bool:
+def _leaves_cores_idle(cube: "Cube", tile: int, tasks: int) -> bool:
     """Whether there are so few tiles that smaller ones would be quicker, despite their halos."""
     tiles_a_task = 12 if tasks >= MANY_THREADS and tile > 128 else 3
     return tasks > 1 and tile > 64 and _count(cube, tile) < tiles_a_task * tasks
 
 
-def _tile_choices(cube: Cube, asked: int | None, tasks: int, maps: int) -> list[int]:
+def _tile_choices(cube: "Cube", asked: int | None, tasks: int, maps: int) -> list[int]:
     if asked:
         return [int(asked)]
     rows, columns = cube.source.block
@@ -114,7 +118,7 @@ def _tile_choices(cube: Cube, asked: int | None, tasks: int, maps: int) -> list[
     return [tile for tile in own + choices if 4 * maps * tile**2 <= MAPS_BYTES or tile <= 32]
 
 
-def _count(cube: Cube, tile: int) -> int:
+def _count(cube: "Cube", tile: int) -> int:
     return -(-cube.shape[0] // tile) * -(-cube.shape[1] // tile)
 
 
@@ -143,7 +147,11 @@ def _too_little(resources: Resources, needed: int, budget: int) -> InputError:
 
 
 def make_plan(
-    cube: Cube, resources: Resources, halo: int, working_bytes: Callable[[int], int], maps: int = 0
+    cube: "Cube",
+    resources: Resources,
+    halo: int,
+    working_bytes: Callable[[int], int],
+    maps: int = 0,
 ) -> Plan:
     """`working_bytes(pixels)` is what a task holds beside its tile, and `maps` how many it makes.
 

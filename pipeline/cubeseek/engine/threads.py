@@ -1,5 +1,6 @@
 """One BLAS thread for each task, since dask already fills the cores."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,9 +15,10 @@ _limit: Any = None
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own, which must be found too.
-
+def _controller(has_kernels: bool) -> ThreadpoolController:
+    """SciPy brings a BLAS of its own, which must be found too. Only work on spectra calls it."""
+    if has_kernels:
+        import scipy.linalg  # noqa: F401
     return ThreadpoolController()
 
 
@@ -38,7 +40,7 @@ def one_blas_thread() -> Iterator[None]:
     with _lock:
         if _users == 0:
             with _from_any_thread():
-                _limit = _controller().limit(limits=1, user_api="blas")
+                _limit = _controller("numba" in sys.modules).limit(limits=1, user_api="blas")
         _users += 1
     try:
         yield

@@ -7,6 +7,8 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Core, Window
 
+READ_BYTES = 8 << 20  # Files stored line by line are decoded this much at a time, in cache.
+
 
 @dataclass(frozen=True, eq=False)
 class Tile:

@@ -3,15 +3,17 @@
 import hashlib
 from collections.abc import Iterable
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cubeseek.common.locations import absolute, filesystem, redact
 from cubeseek.common.version import __version__
 from cubeseek.engine.array_sources import DaskSource, NumpySource
-from cubeseek.engine.cube import Cube
-from cubeseek.workflow.targets import TargetRequest
+
+if TYPE_CHECKING:  # They load numba, which a mosaic has no use for.
+    from cubeseek.engine.cube import Cube
+    from cubeseek.workflow.targets import TargetRequest
 
 _CHANGES_WITH_CONTENT = (
     "size",
@@ -51,12 +53,12 @@ def files_fingerprint(files: Iterable[str]) -> str:
     return digest(states)
 
 
-def array_fingerprint(cube: Cube) -> str | None:
+def array_fingerprint(cube: "Cube") -> str | None:
     """Of the values of a cube in memory, which has no files to identify it."""
     return cube.source.token() if isinstance(cube.source, NumpySource | DaskSource) else None
 
 
-def cube_fingerprint(cube: Cube, *settings: Any) -> str:
+def cube_fingerprint(cube: "Cube", *settings: Any) -> str:
     about = cube.description
     return digest(
         files_fingerprint(cube.files),
@@ -69,7 +71,7 @@ def cube_fingerprint(cube: Cube, *settings: Any) -> str:
     )
 
 
-def target_parts(targets: TargetRequest) -> list[object]:
+def target_parts(targets: "TargetRequest") -> list[object]:
     spectra = targets.spectra.spectra if targets.spectra else ()
     described = [getattr(each, field.name) for each in spectra for field in fields(each)]
     return [targets.atoms, targets.scale, *targets.pixels.values(), *described]
