@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import xarray as xr
 from scipy import ndimage
 
 import cubeseek
+from cubeseek.analysis.figure import sheet
 from cubeseek.common.geo.projections import apply
+from cubeseek.mosaicking import sparse_cog
 from cubeseek.mosaicking.squares import Painter
 from cubeseek.store.claims import NO_DATA
 from surveys import LIBRARY, centres, files_of, placed, store_findings, write_line
@@ -252,3 +255,61 @@ def test_a_later_export_dates_only_the_lines_that_had_no_date():
         cubeseek.export("a.zarr", "c.json", datetime=time, overwrite=True)
     assert "2024-05-06T" in Path("c_1_west.json").read_text()
     assert "2024-05-13T" in Path("c_2_east.json").read_text()
+
+
+def test_a_hit_across_the_seam_keeps_its_rim_where_the_other_line_has_none():
+    patch = [(row, column, 1) for row in (10, 11) for column in range(27, 31)]
+    seen_by_both = [(30, 29, 2), (30, 30, 2)], [(30, 10, 2)]
+    survey = flown(two_lines([*patch, *seen_by_both[0]], seen_by_both[1]))
+    assert np.argwhere(survey.material.values == 1).tolist() == [list(at[:2]) for at in patch]
+    assert survey.material[30, 28:32].values.tolist() == [0, 2, 2, 0]
+
+
+def test_every_listed_slot_is_read_from_a_line_of_whole_blocks():
+    codes = np.zeros((4, 256, 128), np.uint16)
+    codes[0, ::5, ::5] = 1
+    codes[:, 200, 100] = [1, 2, 3, 4]
+    cubeseek.mosaic(store_findings("line", codes, placed(WEST, NORTH), list("abcd")), "a.zarr")
+    found = cubeseek.open_findings("a.zarr")
+    assert found.summary["pixels"].tolist() == [(codes == 1).sum(), 1, 1, 1]
+    at = {"x": WEST + 201, "y": NORTH - 401}
+    assert found.map_of("d").sel(at) == pytest.approx(0.947)
+    assert found.map_of("d", "fill").sel(at) == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize(("most", "signature"), [(2**32, b"II*"), (0, b"II+")])
+def test_a_geotiff_has_only_the_tiles_that_were_flown(most, signature, monkeypatch):
+    monkeypatch.setattr(sparse_cog, "CLASSIC_BYTES", most)
+    lines = [line("here", 0, [(5, 5, 1)]), line("there", 3000, [(9, 9, 2)], row=2000)]
+    cubeseek.export(cubeseek.mosaic(lines, "a.zarr"), "a.tif")
+    assert Path("a.tif").read_bytes().startswith(signature)
+    with rasterio.open("a.tif") as image:
+        assert image.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and image.crs == "EPSG:32611"
+        assert next(image.sample([(WEST + 6019, NORTH - 4019)])) == [2]
+        assert image.get_tag_item("BLOCK_OFFSET_3_1", "TIFF", 1) is None
+        top = image.overviews(1)
+    with rasterio.open("a.tif", overview_level=len(top) - 1) as image:
+        expected = xr.open_zarr("a.zarr", group=str(len(top))).material
+        np.testing.assert_array_equal(image.read(1), expected)
+
+
+def test_a_figure_leaves_out_the_margin_of_the_grid(monkeypatch):
+    figures, draw = [], sheet.draw_figure
+    monkeypatch.setattr(sheet, "draw_figure", lambda *own: figures.append(draw(*own)) or figures[0])
+    monkeypatch.setattr(sheet.Figure, "savefig", lambda self, path, **_: Path(path).touch())
+    cubeseek.export(cubeseek.mosaic(line("west", 150, [(5, 7, 1)], row=120), "a.zarr"), "a.png")
+    axes = figures[0].axes[0]
+    assert axes.get_xlim() == pytest.approx((WEST + 300, WEST + 380), abs=2)
+    assert axes.get_ylim() == pytest.approx((NORTH - 360, NORTH - 240), abs=2)
+    colours = axes.images[0].get_array()[..., :3]
+    ((row, column),) = np.argwhere(np.ptp(colours, axis=2))
+    x, y = axes.get_xlim()[0] + 2 * column, axes.get_ylim()[1] - 2 * row
+    assert (x, y) == (WEST + 314, NORTH - 250)
+
+
+def test_an_opened_mosaic_has_the_types_that_cf_asks_of_a_netcdf_copy():
+    survey = cubeseek.mosaic(line("west", 0), "a.zarr").drop_attrs(deep=False)
+    survey.to_netcdf("a.nc")
+    with xr.open_dataset("a.nc", decode_cf=False) as copy:
+        assert copy.material.attrs["flag_values"].dtype == copy.material.dtype
+        assert "_FillValue" not in copy.x.attrs | copy.y.attrs

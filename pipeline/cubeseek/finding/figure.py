@@ -55,8 +55,7 @@ class _Mapped:
     def of_mosaic(cls, result: MosaicResult, mosaic: Mosaic) -> "_Mapped":
         """It holds no picture, so its ground is one grey."""
         combinations = Combinations(result, result.names, result.attributes["least_confidence"])
-        rows = [{"name": row["material"], **row} for row in mosaic.record["sought"]]
-        listed = [entry["name"] for entry in mosaic.attributes["summary"]["maps"]]
+        rows, listed = mosaic.sought, mosaic.mapped
         return cls(result, combinations, rows, listed, lambda window: np.zeros(window.shape, "f4"))
 
 

@@ -13,12 +13,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cubeseek.common.locations import filesystem, is_url, remove
-from cubeseek.common.windows import Window
 from cubeseek.mosaicking.pyramid import halved
 from cubeseek.mosaicking.squares import Painter
 from cubeseek.store.arrays import DamagedStoreError
 from cubeseek.store.mosaic_store import CLAIMS, FINE_LEVELS, Pyramid, index_text
-from cubeseek.store.shards import ACROSS, Encoded, Index
+from cubeseek.store.shards import ACROSS, Encoded, Index, square_in
 
 # `squares` has a `key` and a `tally` for each. `sizes` has those of its shards, level by level, and
 # is empty if no line saw any of it.
@@ -44,10 +43,8 @@ class Written(NamedTuple):
 
 def shard_of(pyramid: Pyramid, place: Index) -> Index:
     """The index of a block's shards."""
-    assert pyramid.grid.transform is not None
-    size, _, west, _, _, north = pyramid.grid.transform[:6]
-    side = ACROSS * pyramid.chunk * size
-    return place[0] + round(north / side), place[1] - round(west / side)
+    top, left = (start // (ACROSS * pyramid.chunk) for start in pyramid.corner)
+    return place[0] - top, place[1] - left
 
 
 def has_size(location: str, size: int) -> bool:
@@ -97,9 +94,7 @@ class BlockWriter:
     def _paint(
         self, block: Block, at: Index, cache: dict[Any, Any]
     ) -> tuple[dict[tuple[int, str], Encoded], dict[str, Any]]:
-        side = self.pyramid.chunk
-        top, left = (side * (ACROSS * block.place[axis] + at[axis]) for axis in (0, 1))
-        square = Window(top, top + side, left, left + side)
+        square = square_in(block.place, at, self.pyramid.chunk)
         maps, tally = self.painter.paint(square, block.squares[at].lines, cache) or ({}, {})
         chunks = {}
         for level in range(FINE_LEVELS) if maps else ():

@@ -1,22 +1,21 @@
 """A mosaic's variables as Cloud-Optimized GeoTIFFs, whose overviews are its own pyramid."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-import rasterio
-import rasterio.shutil
+from rasterio.io import MemoryFile
 
-from cubeseek.analysis.export.geotiff_writer import GDAL_CACHE, new_geotiff, rasterio_window
+from cubeseek.analysis.export.geotiff_writer import new_geotiff
 from cubeseek.analysis.layers import MapClass
-from cubeseek.common.windows import Window
+from cubeseek.common.arrays import Array
 from cubeseek.finding.legend import Legend
 from cubeseek.finding.map_image import colour_table, write_legend
+from cubeseek.mosaicking.sparse_cog import PROFILE, TILE, TileKey, write_sparse_cog
 from cubeseek.store.mosaic_store import Mosaic
-from cubeseek.store.shards import ACROSS
-
-TILE = 512
+from cubeseek.store.shards import ACROSS, Index, grouped, square_at, square_in
 
 
 class Image(NamedTuple):
@@ -27,9 +26,7 @@ class Image(NamedTuple):
 
 
 def classes_of(mosaic: Mosaic) -> list[MapClass]:
-    mapped = [entry["name"] for entry in mosaic.attributes["summary"]["maps"]]
-    rows = [{"name": row["material"], **row} for row in mosaic.record["sought"]]
-    legend = Legend.of([{"materials": mapped}], rows)
+    legend = Legend.of([{"materials": mosaic.mapped}], mosaic.sought)
     return [legend.class_of(name) for name in mosaic.attributes["materials"]]
 
 
@@ -37,40 +34,45 @@ def legend_file(path: str) -> str:
     return f"{path}.aux.xml"
 
 
-def _write_level(mosaic: Mosaic, image: Image, level: int, path: str) -> None:
-    """Only the tiles that were flown take any room."""
-    pyramid = mosaic.pyramid
-    array = pyramid.array(level, image.variable)
-    shape = pyramid.shape_at(level)
-    profile: dict[str, Any] = {"count": len(image.bands), "dtype": array.variable.dtype}
-    profile |= {"nodata": array.variable.fill, "interleave": "band", "BIGTIFF": "YES"}
-    profile |= {"blockxsize": TILE, "blockysize": TILE, "sparse_ok": True}
-    with new_geotiff(path, shape, pyramid.grid_at(level), **profile) as file:
-        file.descriptions = list(image.labels)
-        if image.variable == "material":
-            codes = enumerate(image.classes, 1)
-            file.update_tags(1, **{f"CLASS_{code}": each.names[0] for code, each in codes})
-            file.write_colormap(1, colour_table(image.classes))
-        for shard in mosaic.shards(level):
+def _one_pixel(mosaic: Mosaic, image: Image) -> bytes:
+    """A GeoTIFF that has all of the image's tags."""
+    variable = mosaic.pyramid.variables[image.variable]
+    profile: dict[str, Any] = {"count": len(image.bands), "dtype": variable.dtype, **PROFILE}
+    with MemoryFile() as memory:
+        grid = mosaic.pyramid.grid
+        with new_geotiff(memory.name, (1, 1), grid, nodata=variable.fill, **profile) as file:
+            file.descriptions = list(image.labels)
+            if image.variable == "material":
+                codes = enumerate(image.classes, 1)
+                file.update_tags(1, **{f"CLASS_{code}": each.names[0] for code, each in codes})
+                file.write_colormap(1, colour_table(image.classes))
+        return bytes(memory.read())
+
+
+def _tiles(mosaic: Mosaic, image: Image, level: int) -> Iterator[tuple[TileKey, Array]]:
+    """Those that were flown. A tile holds whole chunks."""
+    array = mosaic.pyramid.array(level, image.variable)
+    variable = array.variable
+    for _, shards in grouped(mosaic.shards(level), max(TILE // (ACROSS * array.side), 1)):
+        tiles: dict[Index, Array] = {}
+        for shard in shards:
             for at, chunks in array.read_shard(shard).items():
-                top, left = ((ACROSS * shard[axis] + at[axis]) * array.side for axis in (0, 1))
-                square = Window(top, top + array.side, left, left + array.side)
-                window = square.grown(0, shape)
+                square = square_in(shard, at, array.side)
+                index = square.top // TILE, square.left // TILE
+                if index not in tiles:
+                    shape = (TILE, TILE, len(image.bands))
+                    tiles[index] = np.full(shape, variable.fill, variable.dtype)
                 values = array.decode(chunks).reshape(-1, *square.shape)[list(image.bands)]
-                inside = np.ascontiguousarray(values[(..., *window.within(square).slices)])
-                file.write(inside, window=rasterio_window(window))
+                place = square.within(square_at(index, TILE))
+                tiles[index][place.slices] = np.moveaxis(values, 0, 2)
+        yield from (((level, index), tile) for index, tile in tiles.items())
 
 
-def write_cog(mosaic: Mosaic, image: Image, path: str) -> None:
-    """GDAL takes `X.ovr` for the overview of `X`, and `X.ovr.ovr` for that of `X.ovr`."""
-    levels = [f"{path}.plain{'.ovr' * level}" for level in range(mosaic.pyramid.levels)]
-    for level, plain in enumerate(levels):
-        _write_level(mosaic, image, level, plain)
-    options = {"overviews": "FORCE_USE_EXISTING", "sparse_ok": True, "BIGTIFF": "IF_SAFER"}
-    with rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE):
-        rasterio.shutil.copy(levels[0], path, driver="COG", compress="deflate", **options)
-    for plain in levels:
-        os.remove(plain)
+def _write_cog(mosaic: Mosaic, image: Image, path: str) -> None:
+    levels = range(mosaic.pyramid.levels)
+    shapes = list(map(mosaic.pyramid.shape_at, levels))
+    tiles = chain.from_iterable(_tiles(mosaic, image, level) for level in levels)
+    write_sparse_cog(path, _one_pixel(mosaic, image), shapes, tiles)
     if image.variable == "material":
         write_legend(image.classes, legend_file(path))
 
@@ -78,4 +80,4 @@ def write_cog(mosaic: Mosaic, image: Image, path: str) -> None:
 def write_cogs(mosaic: Mosaic, images: Mapping[str, Image], folder: str) -> None:
     """images: by file name."""
     for name, image in images.items():
-        write_cog(mosaic, image, os.path.join(folder, name))
+        _write_cog(mosaic, image, os.path.join(folder, name))

@@ -46,9 +46,8 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    tiles: (
-        Array  # (tile, 2, 4): a window round its pixels that have data, and one round their cells
-    )
+    # (tile, 2, 4): the window of each that has data, and one round its cells
+    tiles: Array
     track: Track
     outline: Any  # shapely's, in columns and rows of cells
 
@@ -134,10 +133,8 @@ def cover(line: Line, warp: Warp) -> Coverage:
             cells = _cells_of(warp, tile, read[tile.within(window).slices])
             if not len(cells):
                 continue
-            if (
-                not np.isfinite(cells).all()
-                or np.ptp(cells, axis=0).max() > TORN * TILE * warp.scale
-            ):
+            widest = TORN * TILE * warp.scale
+            if not np.isfinite(cells).all() or np.ptp(cells, axis=0).max() > widest:
                 raise InputError(
                     f"{redact(line.location)}: doesn't lie in one piece on the mosaic's map, as at "
                     "a pole or at the map's edge. Give another --crs, or check the scene's places."

@@ -31,8 +31,6 @@ from cubeseek.store.materials_store import MEASURES
 from cubeseek.store.mosaic_store import Mosaic
 
 IS_DATED = "cubeseek:dated"  # false where a line's time is only that of the export
-SLOW_PIXELS = 2**31  # in a GeoTIFF
-SPARSE = 20  # times the pixels that were flown
 
 
 def _images(mosaic: Mosaic, methods: Texts, targets: Texts) -> list[Image]:
@@ -166,12 +164,6 @@ def deliver(
 ) -> list[str]:
     """To a .json, the catalogue. To a .tif, the chief variable, with the others beside it."""
     images = _images(mosaic, methods, targets)
-    pixels = mosaic.pyramid.shape[0] * mosaic.pyramid.shape[1]
-    if pixels > max(SLOW_PIXELS, SPARSE * mosaic.attributes["summary"]["pixels"]):
-        warn(
-            f"The lines lie far apart, and GDAL passes over all {pixels:.1e} pixels between them, "
-            "which is slow. A mosaic of each site is quicker to export."
-        )
     if path.lower().endswith(".json"):
         return _write_catalogue(mosaic, images, path, acquired, overwrite)
     folder, file = os.path.split(path)

@@ -17,10 +17,7 @@ from cubeseek.mosaicking.listed_claims import FIELDS, NONE_LISTED, Listed, Liste
 from cubeseek.mosaicking.overlaps import HALO, Sighting, Tally, cropped, kept_hits
 from cubeseek.mosaicking.warping import Patch
 from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS, Claims
-from cubeseek.store.materials_store import (
-    MEASURES,
-    legend_attributes,
-)
+from cubeseek.store.materials_store import MEASURES, legend_attributes
 from cubeseek.store.mosaic_store import CLAIMS
 from cubeseek.store.shards import Scattered, Variable
 
@@ -62,6 +59,10 @@ def _places_in_runs(keys: Array) -> Array:
     """How many of the same key come just before each."""
     counting = np.arange(len(keys))
     return np.asarray(counting - np.maximum.accumulate(counting * _first_of_each(keys)))
+
+
+def _thousandths(confidence: Array) -> Array:
+    return np.asarray((THOUSANDTHS * confidence).round().astype(int))
 
 
 def _laid(patch: Patch, listed: Listed) -> tuple[Array, Array, Array]:
@@ -148,7 +149,7 @@ class FindingsContent(Content):
         names, confidence = Claims._make(claims).listed(self.least)
         hits = names.astype(int) * off_nadir.size + cells
         # Each hit once: the surest, and of equals the fullest.
-        strength = (THOUSANDTHS * confidence).round().astype(int) << 16 | Claims._make(claims).fill
+        strength = _thousandths(confidence) << 16 | Claims._make(claims).fill
         order = np.argsort((hits << 26) - strength, kind="stable")
         order = order[_first_of_each(hits[order])]
         values = {CLAIMS: claims.take(order, axis=1)}
@@ -166,7 +167,7 @@ class FindingsContent(Content):
         cells = np.concatenate([each.cells[own] for each, own in kept])
         sources = np.concatenate([np.full(own.sum(), each.line) for each, own in kept])
         names, confidence = Claims._make(claims).listed(self.least)
-        strength = (THOUSANDTHS * confidence).round().astype(int) << 1 | (sources == lines[cells])
+        strength = _thousandths(confidence) << 1 | (sources == lines[cells])
         order = np.argsort((cells << 12) - strength, kind="stable")
         hits = cells[order] << 16 | names[order]
         by_hit = np.argsort(hits, kind="stable")

@@ -159,15 +159,10 @@ class MosaicJob:
         for at, coverage in zip(with_progress("prepare", new), coverages):
             prepared = self.content.prepare(at + 1) if several else None
             known[keys[at]] = {"coverage": coverage, "prepared": prepared}
-        records = [
-            known[key]
-            | {
-                "key": key,
-                "fingerprint": line.fingerprint,
-                **line.origin(workspace.destination.name),
-            }
-            for key, line in zip(keys, self.lines)
-        ]
+        records = []
+        for key, line in zip(keys, self.lines):
+            origin = line.origin(workspace.destination.name)
+            records.append(known[key] | {"key": key, "fingerprint": line.fingerprint} | origin)
         system.pipe_file(checkpoint, json.dumps(records).encode())
         return records
 
@@ -241,12 +236,11 @@ class MosaicJob:
             "lines": names,
             **self.content.attributes,
         }
+        sought = {row["material"]: row for line in self.lines for row in line.sought}
         record = {
             "lattice": vars(self.lattice),
             **record,
-            "sought": list(
-                {row["material"]: row for line in self.lines for row in line.sought}.values()
-            ),
+            "sought": list(sought.values()),
             "blocks": {index_text(block.place): block.record for block in written},
             "shards": shards,
         }

@@ -17,7 +17,7 @@ from cubeseek.mosaicking.overlaps import HALO
 from cubeseek.readers.area import Area, CroppedLayer, OutsideArea
 from cubeseek.readers.source import Layer
 from cubeseek.store.mosaic_store import FINE_LEVELS, Pyramid
-from cubeseek.store.shards import ACROSS, Index
+from cubeseek.store.shards import ACROSS, Index, square_at
 
 # A chunk's side, by the most pixels that a line has. The grid's corner is that of a shard, so
 # small lines in large shards would lie in a wide, empty margin.
@@ -68,12 +68,7 @@ def touched_squares(
         for place in places:
             squares.setdefault(place, []).append(number)
     if area is not None:
-        corner = Window(0, side, 0, side)
-        squares = {
-            place: lines
-            for place, lines in squares.items()
-            if area.read(corner.moved(side * place[0], side * place[1])).any()
-        }
+        squares = {at: own for at, own in squares.items() if area.read(square_at(at, side)).any()}
     if not squares:
         raise OutsideArea("None of the lines touches the area. Check its place and its system.")
     return squares

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ class Line:
     maps: Any  # MaterialMaps for findings, and otherwise a Result
     place: Footprint
     fingerprint: str
-    sought: Sequence[Mapping[str, Any]] = field(default_factory=list)  # its summary's rows
+    sought: Sequence[Mapping[str, Any]]  # its summary's rows
 
     @property
     def attributes(self) -> Mapping[str, Any]:

@@ -13,15 +13,7 @@ from cubeseek.engine.progress import warn
 from cubeseek.mosaicking.content import OF_THE_LINES, Content, Maps
 from cubeseek.mosaicking.coverage import Track
 from cubeseek.mosaicking.lines import Line
-from cubeseek.mosaicking.overlaps import (
-    HIGHEST,
-    NADIR,
-    Sighting,
-    Tally,
-    compare_hits,
-    cropped,
-    kept_hits,
-)
+from cubeseek.mosaicking.overlaps import HIGHEST, NADIR, Sighting, Tally, cropped, kept_hits
 from cubeseek.mosaicking.warping import Patch
 from cubeseek.store.chunks import ChunkReader
 from cubeseek.store.mosaic_store import Pyramid
@@ -167,9 +159,8 @@ class _Stacks(Content):
                 maps["line"] = np.take_along_axis(sources, highest[None], axis=0)[0]
             if self.traced:
                 maps[f"{leader}_line"] = sources
-        return {
-            name: cropped(values, sightings[0].off_nadir.shape) for name, values in maps.items()
-        }, {}
+        shape = sightings[0].off_nadir.shape
+        return {name: cropped(values, shape) for name, values in maps.items()}, {}
 
     def _moments(self, one: Sighting, other: Sighting, both: Array) -> Tally:
         """The sums from which a correlation and a difference are worked out."""
@@ -220,7 +211,7 @@ class ScoresContent(_Stacks):
         }
 
     def compare(self, one: Sighting, other: Sighting, both: Array) -> tuple[Array, Tally]:
-        differ, tally = compare_hits(one, other, both)
+        differ, tally = super().compare(one, other, both)
         return differ, tally | self._moments(one, other, both)
 
 

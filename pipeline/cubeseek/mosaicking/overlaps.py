@@ -80,7 +80,7 @@ def owners(sightings: Sequence[Sighting], rule: str) -> Array:
 def kept_hits(sightings: Sequence[Sighting], lines: Array, rule: str) -> list[Array]:
     """For each sighting, which of its hits go into the mosaic. lines: as `owners` gives.
 
-    By nadir, those in its own cells do. So do others that would be lost, because no owner has them.
+    By nadir, those in its own cells do. So do the rest, unless another line has them in its own.
     """
     owned = [lines[each.cells] == each.line for each in sightings]
     if rule == HIGHEST:
@@ -88,14 +88,14 @@ def kept_hits(sightings: Sequence[Sighting], lines: Array, rule: str) -> list[Ar
     if rule == FIRST or len(sightings) == 1:
         return owned
     width = sightings[0].off_nadir.shape[1]
-    present = np.concatenate([each.hits[own] for each, own in zip(sightings, owned)])
-    present.sort()
+    present = [each.hits[own] for each, own in zip(sightings, owned)]
     kept = []
-    for each, own in zip(sightings, owned):
+    for at, (each, own) in enumerate(zip(sightings, owned)):
+        theirs = np.sort(np.concatenate(present[:at] + present[at + 1 :]))
         offered = each.hits[~own]
-        lost = offered[~touching(offered, present, width)]
+        lost = offered[~touching(offered, theirs, width)]
         # With their neighbours, or a gap would part them from the rest of their patch.
-        joined = touching(offered, lost, width) & ~_any_between(offered, offered, present)
+        joined = touching(offered, lost, width) & ~_any_between(offered, offered, theirs)
         kept.append(own.copy())
         kept[-1][~own] = joined
     return kept

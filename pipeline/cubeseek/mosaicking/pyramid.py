@@ -1,6 +1,6 @@
 """The coarser levels of a mosaic. Each pixel is the strongest of four, so a lone hit stays."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.engine.graph import map_joined
 from cubeseek.mosaicking.content import OF_THE_LINES, Maps
 from cubeseek.store.mosaic_store import FINE_LEVELS, Pyramid, Sizes, index_text, text_index
-from cubeseek.store.shards import ACROSS, Encoded, Index
+from cubeseek.store.shards import ACROSS, Encoded, Index, grouped, square_at, square_in
 
 Leaders = Mapping[str, Sequence[str]]
 
@@ -39,14 +39,6 @@ def halved(maps: Maps, leaders: Leaders) -> Maps:
     return coarser
 
 
-def _grouped(indices: Iterable[Index], across: int) -> list[tuple[Index, list[Index]]]:
-    """In squares of so many a side, by the index of each."""
-    groups: dict[Index, list[Index]] = {}
-    for down, along in sorted(indices):
-        groups.setdefault((down // across, along // across), []).append((down, along))
-    return list(groups.items())
-
-
 def _write_shard(
     pyramid: Pyramid, leaders: Leaders, level: int, job: tuple[Index, list[Index]]
 ) -> list[tuple[str, dict[str, int]]]:
@@ -57,19 +49,20 @@ def _write_shard(
     side, half = pyramid.side(level), pyramid.side(level - 1) // 2
     squares: dict[str, dict[Index, Encoded]] = {name: {} for name in names}
     across = max(side // (ACROSS * half), 1)  # of those shards, under one chunk
-    for _, shards in _grouped(below, across):
+    for _, shards in grouped(below, across):
         chunks: dict[Index, Maps] = {}
         for shard in shards:
             stored = {name: array.read_shard(shard) for name, array in finer.items()}
             for at in stored["line"]:
                 maps = {name: finer[name].decode(stored[name][at]) for name in names}
-                down, top = divmod((ACROSS * shard[0] + at[0]) * half, side)
-                along, left = divmod((ACROSS * shard[1] + at[1]) * half, side)
-                chunk = chunks.setdefault((down % ACROSS, along % ACROSS), {})
+                square = square_in(shard, at, half)
+                own = square.top // side, square.left // side
+                place = square.within(square_at(own, side))
+                chunk = chunks.setdefault((own[0] % ACROSS, own[1] % ACROSS), {})
                 for name, values in halved(maps, leaders).items():
                     if name not in chunk:
                         chunk[name] = finer[name].variable.blank((side, side))
-                    chunk[name][..., top : top + half, left : left + half] = values
+                    chunk[name][(..., *place.slices)] = values
         for at, maps in chunks.items():
             for name, values in maps.items():
                 squares[name][at] = pyramid.array(level, name).encode(values)
@@ -85,7 +78,7 @@ def write_coarse_levels(pyramid: Pyramid, leaders: Leaders, shards: Sizes) -> li
     levels = []
     for level in range(FINE_LEVELS, pyramid.levels):
         across = 2 * pyramid.side(level) // pyramid.side(level - 1)
-        jobs = _grouped(map(text_index, shards), across)
+        jobs = grouped(map(text_index, shards), across)
         write = partial(_write_shard, pyramid, leaders, level)
         shards = dict(map_joined(f"level {level}", write, jobs))
         levels.append(shards)

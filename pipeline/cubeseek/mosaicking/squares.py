@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 from typing import Any
 
@@ -16,6 +17,12 @@ from cubeseek.mosaicking.warping import Warp
 from cubeseek.readers.source import Layer
 
 MOST_COUNTED = 255  # lines at one cell
+
+
+@lru_cache(1)
+def _in_square(shape: tuple[int, int]) -> Array:
+    """Which cells of a window aren't its halo."""
+    return np.pad(np.ones(shape, bool), HALO).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +66,8 @@ class Painter:
             tallies.append({f"line {each.line}": [int(np.count_nonzero(saw))]})
         tallies.append({"flown": [int(np.count_nonzero(seen > least)) for least in (0, 1)]})
         agreeing = seen.copy()
-        in_square = np.pad(np.ones(sources.shape, bool), HALO).ravel()
         for one, other in combinations(sightings, 2):
-            both = one.saw & other.saw & in_square
+            both = one.saw & other.saw & _in_square(sources.shape)
             if count := int(np.count_nonzero(both)):
                 differ, tally = self.content.compare(one, other, both)
                 cells = np.flatnonzero(cropped(differ, shape))

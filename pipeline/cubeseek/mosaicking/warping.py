@@ -100,16 +100,18 @@ class Patch:
         np.minimum(reached, own.take(self.under), out=reached)
         return own
 
-    def in_line(self, pixels: Array) -> tuple[Array, Array]:
+    def _in_line(self, pixels: Array) -> tuple[Array, Array]:
         rows, columns = np.divmod(pixels, self.source.shape[1] + 2)
         return rows + (self.source.top - 1), columns + (self.source.left - 1)
+
+    def _cells(self, rows: Array, columns: Array) -> Array:
+        """From their places in `reached` to their numbers."""
+        return (rows + self.reached.top) * self.window.shape[1] + columns + self.reached.left
 
     def covered_by(self, chosen: Array) -> tuple[Array, Array]:
         """The cells that have one of the chosen pixels under their centres, and those pixels."""
         found = np.flatnonzero(chosen.take(self.under))
-        rows, columns = np.divmod(found, self.reached.shape[1])
-        cells = (rows + self.reached.top) * self.window.shape[1] + columns + self.reached.left
-        return cells, self.under.ravel()[found]
+        return self._cells(*np.divmod(found, self.reached.shape[1])), self.under.ravel()[found]
 
     def holding(self, chosen: Array) -> tuple[Array, Array]:
         """The cells in which the chosen pixels' centres fall, and those pixels.
@@ -117,18 +119,15 @@ class Patch:
         Pairs that `covered_by` gives are left out.
         """
         pixels = np.flatnonzero(chosen)
-        rows, columns = self.to_cells(*self.in_line(pixels))
+        rows, columns = self.to_cells(*self._in_line(pixels))
         reached = self.reached
         rows = rows - (self.window.top + reached.top)
         columns = columns - (self.window.left + reached.left)
         height, width = reached.shape
         inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        rows, columns, pixels = (
-            rows[inside].astype(int),
-            columns[inside].astype(int),
-            pixels[inside],
-        )
-        cells = (rows + reached.top) * self.window.shape[1] + columns + reached.left
+        rows, columns = rows[inside].astype(int), columns[inside].astype(int)
+        pixels = pixels[inside]
+        cells = self._cells(rows, columns)
         kept = self.under[rows, columns] != pixels
         if self.wanted is not None:
             kept &= self.wanted.ravel()[cells]

@@ -144,11 +144,15 @@ class CroppedLayer(Layer):
         return self.whole.read(window.moved(self.top, self.left))
 
 
+def cropped_grid(grid: Grid, window: Window) -> Grid:
+    if (whole := grid.transform) is None:
+        return grid
+    x, y = apply(whole, np.array(window.left), np.array(window.top))
+    return Grid(Affine(whole.a, whole.b, float(x), whole.d, whole.e, float(y)), grid.crs)
+
+
 def cropped_description(description: Description, window: Window) -> Description:
-    grid = description.grid
-    if (whole := grid.transform) is not None:
-        x, y = apply(whole, np.array(window.left), np.array(window.top))
-        grid = Grid(Affine(whole.a, whole.b, float(x), whole.d, whole.e, float(y)), grid.crs)
+    grid = cropped_grid(description.grid, window)
     swath = description.swath and description.swath.cropped(window)
     return replace(description, shape=(*window.shape, description.shape[2]), grid=grid, swath=swath)
 

@@ -25,6 +25,7 @@ class MosaicResult(Result):
     """For findings, a material's map is its confidence where it is listed."""
 
     flown: Mapping[str, FlownMaps]
+    extent: Window  # as a `Mosaic`'s
 
     @property
     def names(self) -> list[str]:
@@ -81,4 +82,5 @@ def mosaic_result(mosaic: Mosaic) -> MosaicResult:
         has_context=False,
         kind=ABSORPTIONS if about["content"] == ABSORPTIONS else "result",
         flown={name: mosaic.maps(name) for name in pyramid.variables},
+        extent=mosaic.extent,
     )

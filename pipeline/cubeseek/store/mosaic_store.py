@@ -27,7 +27,7 @@ from cubeseek.store.georeference import (
 )
 from cubeseek.store.layout import finish_store, store_attributes, write_coordinates
 from cubeseek.store.publishing import finish_publishing
-from cubeseek.store.shards import ACROSS, Index, ShardedArray, Variable
+from cubeseek.store.shards import ACROSS, Index, ShardedArray, Variable, square_at
 
 KIND = "mosaic"
 CLAIMS = "claims"  # It has only the finest level, and lies in `context`.
@@ -81,9 +81,14 @@ class Pyramid:
         return Grid(Affine(a * 2**level, b, c, d, e * 2**level, f), self.grid.crs)
 
     def shard_window(self, level: int, index: Index) -> Window:
-        side = ACROSS * self.side(level)
-        top, left = index[0] * side, index[1] * side
-        return Window(top, top + side, left, left + side).grown(0, self.shape_at(level))
+        return square_at(index, ACROSS * self.side(level)).grown(0, self.shape_at(level))
+
+    @property
+    def corner(self) -> Index:
+        """The row and column of its first pixel, counted from the origin of its system."""
+        assert self.grid.transform is not None
+        size, _, west, _, _, north = self.grid.transform[:6]
+        return round(-north / size), round(west / size)
 
     def coordinates(self, level: int) -> dict[str, Coordinate]:
         labels: dict[str, Coordinate] = {
@@ -164,6 +169,22 @@ class Mosaic:
             {name: _variable(stored) for name, stored in self.record["variables"]},
             self.record["labels"],
         )
+
+    @property
+    def extent(self) -> Window:
+        """The pixels round what was flown. The grid has a margin, to the corner of a shard."""
+        top, left = self.pyramid.corner
+        return Window._make(self.record["extent"]).moved(-top, -left)
+
+    @property
+    def sought(self) -> list[dict[str, Any]]:
+        """Of findings: each material or group, as the rows of a legend."""
+        return [{"name": row["material"], **row} for row in self.record["sought"]]
+
+    @property
+    def mapped(self) -> list[str]:
+        """Of findings: the names that it lists anywhere, the commonest first."""
+        return [entry["name"] for entry in self.attributes["summary"]["maps"]]
 
     def shards(self, level: int) -> list[Index]:
         return sorted(map(text_index, self.record["shards"][level]))

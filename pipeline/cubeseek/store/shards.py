@@ -5,8 +5,9 @@ made, and one that hasn't changed passes to a new shard without being decoded.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.locations import filesystem
+from cubeseek.common.windows import Window
 from cubeseek.store.arrays import DamagedStoreError
 from cubeseek.store.chunks import CHECKSUM_BYTES, is_intact, with_checksum
 
@@ -27,6 +29,23 @@ Index = tuple[int, int]  # of a chunk or a shard: down, and across
 Encoded = list[bytes]
 
 _ABSENT = 2**64 - 1  # in a shard's index
+
+
+def square_at(index: Index, side: int) -> Window:
+    return Window(0, side, 0, side).moved(side * index[0], side * index[1])
+
+
+def square_in(shard: Index, at: Index, side: int) -> Window:
+    """The chunk at some place within a shard."""
+    return square_at((ACROSS * shard[0] + at[0], ACROSS * shard[1] + at[1]), side)
+
+
+def grouped(indices: Iterable[Index], across: int) -> list[tuple[Index, list[Index]]]:
+    """In squares of so many a side, by the index of each."""
+    groups: dict[Index, list[Index]] = {}
+    for down, along in sorted(indices):
+        groups.setdefault((down // across, along // across), []).append((down, along))
+    return list(groups.items())
 
 
 @dataclass(frozen=True)
@@ -41,7 +60,7 @@ class Variable:
     chunk: tuple[int, ...] = ()
     is_noisy: bool = False  # Such values compress better with their bytes shuffled.
 
-    @property
+    @cached_property
     def codec(self) -> Any:
         return Blosc("zstd", 1, Blosc.SHUFFLE) if self.is_noisy else Zstd(1)
 
@@ -50,6 +69,7 @@ class Variable:
         """Of chunks, along each of those axes."""
         return tuple(-(-size // step) for size, step in zip(self.shape, self.chunk))
 
+    @cached_property
     def parts(self) -> list[tuple[slice, ...]]:
         steps = [
             [slice(at * step, (at + 1) * step) for at in range(count)]
@@ -102,7 +122,7 @@ class ShardedArray:
         variable = self.variable
         shape = (*variable.chunk, self.side, self.side)
         chunks = []
-        for part in variable.parts():
+        for part in variable.parts:
             own = values[part]
             if own.shape != shape:
                 lacking = [(0, size) for size in np.subtract(shape, own.shape)]
@@ -128,14 +148,18 @@ class ShardedArray:
 
     def decode(self, chunks: Encoded) -> Array:
         variable = self.variable
+        if not variable.shape:
+            return self._decoded(chunks[0])
         values = variable.blank((self.side, self.side))
-        for part, chunk in zip(variable.parts(), chunks):
+        for part, chunk in zip(variable.parts, chunks):
             if chunk:
-                content = variable.codec.decode(chunk[:-CHECKSUM_BYTES])
-                stored = np.frombuffer(content, values.dtype.newbyteorder("<"))
-                stored = stored.reshape(*variable.chunk, self.side, self.side)
-                values[part] = stored[tuple(map(slice, values[part].shape))]
+                values[part] = self._decoded(chunk)[tuple(map(slice, values[part].shape))]
         return values
+
+    def _decoded(self, chunk: bytes) -> Array:
+        content = self.variable.codec.decode(chunk[:-CHECKSUM_BYTES])
+        stored = np.frombuffer(content, np.dtype(self.variable.dtype).newbyteorder("<"))
+        return stored.reshape(*self.variable.chunk, self.side, self.side)
 
     def write_shard(self, index: Index, squares: Mapping[Index, Encoded]) -> int:
         """`squares` are by their places within it. Returns its size in bytes."""

@@ -4,7 +4,7 @@ import math
 import os
 import textwrap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from string import ascii_lowercase
 from typing import Any
 
@@ -26,6 +26,8 @@ from cubeseek.common.quiet import ignoring
 from cubeseek.common.version import __version__
 from cubeseek.common.windows import Window
 from cubeseek.engine.progress import tell, with_progress
+from cubeseek.readers.area import cropped_grid
+from cubeseek.store.mosaic_result import MosaicResult
 from cubeseek.store.result_store import Result
 
 DPI = 300
@@ -53,9 +55,10 @@ class _AnyMap(ScoreMap):
     """Stands in for a score map, so that an export's resampling serves for it."""
 
     reader: Read
+    shown: Window  # of the pixels that `reader` reads
 
     def read(self, window: Window) -> Array:
-        return self.reader(window)
+        return self.reader(window.moved(self.shown.top, self.shown.left))
 
 
 @dataclass(eq=False)
@@ -65,12 +68,13 @@ class _Canvas:
     height: float
     cell: float
     raster: Raster
+    shown: Window
     frame: Frame
     halvings: int
 
     def shrunk(self, read: Read, halve: Callable[[Array], Array]) -> Array:
         shrinker = Shrinker(halve, self.halvings, BLOCK)
-        source = _AnyMap(self.raster.maps[0].result, "", 0, read)
+        source = _AnyMap(self.raster.maps[0].result, "", 0, read, self.shown)
         windows = with_progress("draw", self.raster.windows())
         return shrinker.joined((at, shrinker.part(self.raster.band(source, at))) for at in windows)
 
@@ -97,7 +101,10 @@ def _shrinking_note(halvings: int, panels: Sequence[Panel]) -> list[str]:
     return [f"Each cell stands for {side} by {side} pixels, and shows {' or '.join(kept)}."]
 
 
-def draw_figure(raster: Raster, panels: Sequence[Panel], title: str, caption: str) -> Figure:
+def draw_figure(
+    raster: Raster, shown: Window, panels: Sequence[Panel], title: str, caption: str
+) -> Figure:
+    """shown: the pixels of the panels that `raster` is of."""
     frame = Frame.of(raster.shape, raster.grid)
     room = AMONG_MANY if len(panels) >= MANY else LARGEST_MAP
     scale = min(most / side for most, side in zip(room, frame.extent))
@@ -122,7 +129,7 @@ def draw_figure(raster: Raster, panels: Sequence[Panel], title: str, caption: st
         axes = figure.add_axes((x / size[0], y / size[1], width / size[0], height / size[1]))
         beside = _inches_from(axes, (1, 1))
         cell = 72 * pixel * 2**halvings
-        notes += panel.draw(_Canvas(axes, beside, height, cell, raster, frame, halvings))
+        notes += panel.draw(_Canvas(axes, beside, height, cell, raster, shown, frame, halvings))
         frame.draw(axes, (width, height), _inches_from(axes, (0, 0)))
         letter = f"({ascii_lowercase[index]}) " if len(panels) > 1 else ""
         letters = int((slot_width - LEFT) / 0.085)
@@ -148,12 +155,16 @@ def write_figure(
     if len(panels) > MOST_PANELS:
         tell(f"The figure has {MOST_PANELS} of {len(panels):,} maps. Choose them with --target.")
         panels = panels[:MOST_PANELS]
+    shown = Window.whole(result.shape)
+    if isinstance(result, MosaicResult):
+        shown = result.extent
+        result = replace(result, shape=shown.shape, grid=cropped_grid(result.grid, shown))
     raster = raster_of([ScoreMap(result, "", 0)], crs)
     source = result.attributes.get("source", "")
     title = os.path.splitext(source.rsplit("/", 1)[1])[0] if "/" in source else ""
     fonts = {"font.family": families_for(title + texts_of(panels))}
     with style.context(["default", STYLE, fonts]):
-        figure = draw_figure(raster, panels, title, caption)
+        figure = draw_figure(raster, shown, panels, title, caption)
         kind = os.path.splitext(path)[1][1:].lower()
         undated = {"CreationDate": None} if kind == "pdf" else {}
         with ignoring(message="Glyph .* missing"):  # That has been said once.

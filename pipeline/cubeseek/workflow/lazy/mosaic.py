@@ -74,6 +74,12 @@ def lazy_mosaic(mosaic: Mosaic) -> xr.Dataset:
     attributes = own_attributes(mosaic.attributes)
     del attributes["multiscales"]
     dataset = xr.Dataset(variables, coordinates, attributes)
+    # So that a copy in netCDF is CF: JSON has no types, and xarray gives any float a fill value.
+    for axis in ("x", "y"):
+        dataset[axis].encoding["_FillValue"] = None
+    for array in dataset.data_vars.values():
+        if "flag_values" in array.attrs:
+            array.attrs["flag_values"] = np.array(array.attrs["flag_values"], array.dtype)
     dataset.encoding["source"] = mosaic.location
     return dataset
 
