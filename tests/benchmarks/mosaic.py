@@ -1,13 +1,16 @@
 """`mosaic` beside gdalwarp and gdaladdo, as a survey grows, and with its lines far apart.
 
 The peers must be on the PATH. Each line is the same made-up findings, in another place.
+It takes about three minutes on two cores.
 """
 
 import json
 import os
 import resource
 import shutil
+import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,7 +21,7 @@ from scipy.ndimage import zoom
 from benchmarks.measuring import CUBESEEK, heading, row, run, run_chosen, scratch
 from cubeseek.store.arrays import StoredArray
 from cubeseek.store.claims import NO_DATA
-from surveys import placed, store_findings
+from surveys import files_of, placed, store_findings
 
 SHAPE = (16_700, 600)
 TURN = 12  # degrees from north
@@ -78,10 +81,22 @@ def _measured(*commands):
     return sum(each.seconds for each in usages), used() - start, max(each.memory for each in usages)
 
 
-def _mosaic(folder, count, *options, apart=STEP):
+def _command(folder, count, *options, apart=STEP):
     lines = [_line(folder, number, apart) for number in range(count)]
-    output = ("-o", folder / "survey.zarr", "--memory", "2GB")
-    return _measured((*CUBESEEK, "mosaic", *lines, *output, *options))
+    return (*CUBESEEK, "mosaic", *lines, "-o", folder / "survey.zarr", "--memory", "2GB", *options)
+
+
+def _mosaic(folder, count, *options, apart=STEP):
+    return _measured(_command(folder, count, *options, apart=apart))
+
+
+def _kill_half_way(folder, count, blocks):
+    with subprocess.Popen(_command(folder, count), stdout=subprocess.DEVNULL) as process:
+        while len(list(folder.glob("survey.zarr.partial/stages/blocks/*"))) < blocks / 2:
+            if process.poll() is not None:
+                sys.exit("The mosaic ended before it could be killed.")
+            time.sleep(0.1)
+        process.kill()
 
 
 def _gdal(folder, count):
@@ -124,11 +139,17 @@ def against_gdal():
         peer = _gdal(folder, 20)
         _show("gdalwarp and gdaladdo, 20 lines", peer, peer)
         _show("mosaic, 20 lines", _mosaic(folder, 20), peer, store)
-        added = _mosaic(folder, 21)
+        added, grown = _mosaic(folder, 21), files_of(store)
         _heading("Growth")
-        whole = _mosaic(folder, 21, "--overwrite")
+        whole, fresh = _mosaic(folder, 21, "--overwrite"), files_of(store)
         _show("21 lines afresh", whole, whole, store)
         _show("The 21st added to 20", added, whole)
+        shutil.rmtree(store)
+        _kill_half_way(folder, 21, sum(name.startswith("0/line/c/") for name in fresh))
+        _show("Run again after a kill half way", _mosaic(folder, 21), whole)
+        if not grown == fresh == files_of(store):
+            sys.exit("The grown or the resumed store differs from the fresh one.")
+        print("\nThe grown and the resumed store are the fresh one, byte for byte.")
         _heading("Two lines")
         near = _mosaic(folder, 2, "--overwrite", apart=2 * STEP)
         _show("Side by side", near, near, store)
@@ -138,9 +159,9 @@ def against_gdal():
 def ten_times():
     with _survey() as folder:
         _heading("Lines")
-        few = _mosaic(folder, 10)
-        _show(10, few, few, folder / "survey.zarr")
-        _show(100, _mosaic(folder, 100, "--overwrite"), few, folder / "survey.zarr")
+        few = _mosaic(folder, 4)
+        _show(4, few, few, folder / "survey.zarr")
+        _show(40, _mosaic(folder, 40, "--overwrite"), few, folder / "survey.zarr")
 
 
 if __name__ == "__main__":

@@ -13,10 +13,18 @@ from cubeseek.engine.progress import warn
 from cubeseek.mosaicking.content import Content, Maps
 from cubeseek.mosaicking.coverage import Track
 from cubeseek.mosaicking.lines import Line
-from cubeseek.mosaicking.listed_claims import FIELDS, NONE_LISTED, Listed, ListedClaims
+from cubeseek.mosaicking.listed_claims import (
+    FIELDS,
+    FILL,
+    NAME,
+    NONE_LISTED,
+    SURE,
+    Listed,
+    ListedClaims,
+)
 from cubeseek.mosaicking.overlaps import HALO, Sighting, Tally, cropped, kept_hits
 from cubeseek.mosaicking.warping import Patch
-from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS, Claims
+from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS
 from cubeseek.store.materials_store import MEASURES, legend_attributes
 from cubeseek.store.mosaic_store import CLAIMS
 from cubeseek.store.shards import Scattered, Variable
@@ -61,12 +69,8 @@ def _places_in_runs(keys: Array) -> Array:
     return np.asarray(counting - np.maximum.accumulate(counting * _first_of_each(keys)))
 
 
-def _thousandths(confidence: Array) -> Array:
-    return np.asarray((THOUSANDTHS * confidence).round().astype(int))
-
-
 def _laid(patch: Patch, listed: Listed) -> tuple[Array, Array, Array]:
-    """The cells that a patch gives claims to, the pixel of each, and (field, cell) the claims."""
+    """The cells that a patch gives claims to, the pixel of each, and the claims."""
     pixels = patch.numbered(listed.rows, listed.columns)
     starts = np.flatnonzero(_first_of_each(listed.rows * 2**32 + listed.columns))
     counts = np.zeros(patch.pixels, np.uint8)
@@ -76,7 +80,7 @@ def _laid(patch: Patch, listed: Listed) -> tuple[Array, Array, Array]:
     chosen = patch.rimmed(patch.unrimmed(counts) > 0, False)
     cells, pixels = map(np.concatenate, zip(patch.covered_by(chosen), patch.holding(chosen)))
     pairs = np.repeat(np.arange(len(cells)), counts[pixels])
-    claims = listed.claims.take(firsts[pixels[pairs]] + _places_in_runs(pairs), axis=1)
+    claims = listed.claims.take(firsts[pixels[pairs]] + _places_in_runs(pairs), axis=0)
     return cells[pairs], pixels[pairs], claims
 
 
@@ -87,7 +91,6 @@ class FindingsContent(Content):
         """legend: names that come before the lines' own."""
         _check_alike(lines)
         self.stores = [line.maps for line in lines]
-        self.least = lines[0].attributes["least_confidence"]
         self.legend = _joined([legend, *(line.attributes["materials"] for line in lines)])
         self.all_names = _joined([*map(_names_of, lines), legend])
         numbers = {name: number for number, name in enumerate(self.all_names, 1)}
@@ -98,7 +101,8 @@ class FindingsContent(Content):
         self.codes[[numbers[name] for name in self.legend]] = np.arange(len(self.legend)) + 1
         self.leaders = {"confidence": ["material", "fill"]}
         self.labels = {}
-        self.attributes = {"materials": self.legend, "least_confidence": self.least}
+        least = lines[0].attributes["least_confidence"]
+        self.attributes = {"materials": self.legend, "least_confidence": least}
 
     def variables(self, depth: int) -> dict[str, Variable]:
         # rioxarray and odc-geo take `nodata`, with which xarray leaves the codes as integers.
@@ -145,31 +149,29 @@ class FindingsContent(Content):
             cells, pixels, claims = _laid(patch, listed)
             np.minimum.at(off_nadir.reshape(-1), cells, own[pixels])
             found.append((cells, claims))
-        cells, claims = (np.concatenate(parts, axis=-1) for parts in zip(*found))
-        names, confidence = Claims._make(claims).listed(self.least)
-        hits = names.astype(int) * off_nadir.size + cells
+        cells, claims = map(np.concatenate, zip(*found))
+        hits = claims[:, NAME].astype(int) * off_nadir.size + cells
         # Each hit once: the surest, and of equals the fullest.
-        strength = _thousandths(confidence) << 16 | Claims._make(claims).fill
+        strength = claims[:, SURE].astype(int) << 16 | claims[:, FILL]
         order = np.argsort((hits << 26) - strength, kind="stable")
         order = order[_first_of_each(hits[order])]
-        values = {CLAIMS: claims.take(order, axis=1)}
+        values = {CLAIMS: claims.take(order, axis=0)}
         return Sighting(line, off_nadir, hits[order], np.ones(len(order), bool), values)
 
     def _slotted(
         self, sightings: Sequence[Sighting], lines: Array, rule: str
     ) -> tuple[Array, Array, Array]:
-        """The claims that the square keeps, (field, claim), with the cell and the line of each.
+        """The claims that the square keeps, with the cell and the line of each.
 
         They go cell by cell: the surest first, of equals the owner's, and each name once.
         """
         kept = list(zip(sightings, kept_hits(sightings, lines, rule)))
-        claims = np.concatenate([each.values[CLAIMS].compress(own, 1) for each, own in kept], 1)
+        claims = np.concatenate([each.values[CLAIMS].compress(own, axis=0) for each, own in kept])
         cells = np.concatenate([each.cells[own] for each, own in kept])
         sources = np.concatenate([np.full(own.sum(), each.line) for each, own in kept])
-        names, confidence = Claims._make(claims).listed(self.least)
-        strength = _thousandths(confidence) << 1 | (sources == lines[cells])
+        strength = claims[:, SURE].astype(int) << 1 | (sources == lines[cells])
         order = np.argsort((cells << 12) - strength, kind="stable")
-        hits = cells[order] << 16 | names[order]
+        hits = cells[order] << 16 | claims[order, NAME]
         by_hit = np.argsort(hits, kind="stable")
         order = np.delete(order, by_hit[~_first_of_each(hits[by_hit])])
 
@@ -178,28 +180,27 @@ class FindingsContent(Content):
         stays = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
         stays &= _places_in_runs(cells[order]) < SLOTS
         order = order[stays]
-        return claims.take(order, axis=1), (rows * width + columns)[stays], sources[order]
+        return claims.take(order, axis=0), (rows * width + columns)[stays], sources[order]
 
     def merge(self, sightings: Sequence[Sighting], lines: Array, rule: str) -> tuple[Maps, Tally]:
         claims, cells, sources = self._slotted(sightings, lines, rule)
         lines = cropped(lines, sightings[0].off_nadir.shape)
         slots = _places_in_runs(cells)
         by_slot = [np.flatnonzero(slots == slot) for slot in range(slots.max(initial=-1) + 1)]
-        stored = [Scattered(cells[own], claims.take(own, axis=1)) for own in by_slot]
+        stored = [Scattered(cells[own], claims.take(own, axis=0).T[:NAME]) for own in by_slot]
         is_unseen = lines == 0
         blank = np.where(is_unseen, np.float32(np.nan), np.float32(0))
         maps: Maps = {"material": is_unseen * np.uint16(NO_DATA), "line": lines, CLAIMS: stored}
         maps |= {"confidence": blank, "fill": blank.copy()}
-        names, confidence = Claims._make(claims).listed(self.least)
-        fill = Claims._make(claims).fill / THOUSANDTHS
-        surest = np.flatnonzero(slots == 0)
+        is_surest = slots == 0
+        surest, cells = claims.compress(is_surest, axis=0), cells[is_surest]
         own = {
-            "material": self.codes[names],
-            "confidence": confidence,
-            "fill": fill,
-            "line": sources,
+            "material": self.codes[surest[:, NAME]],
+            "confidence": surest[:, SURE] / THOUSANDTHS,
+            "fill": surest[:, FILL] / THOUSANDTHS,
+            "line": sources[is_surest],
         }
         for name, values in own.items():
-            maps[name].ravel()[cells[surest]] = values[surest]
-        counts = np.bincount(names).tolist()
+            maps[name].ravel()[cells] = values
+        counts = np.bincount(claims[:, NAME]).tolist()
         return maps, {f"pixels {name}": [count] for name, count in enumerate(counts) if count}

@@ -14,7 +14,10 @@ from cubeseek.store.materials_store import BLOCK, CHUNK, MEASURES, NOTHING, Mate
 from cubeseek.store.mosaic_result import in_todays_fields
 
 FIELDS = Claims._fields
-NAMING = [FIELDS.index(name) for name in ("group", "material", "rival")]
+# A listed claim is a row of its fields, the name that is listed, and how sure that is.
+NAME, SURE = len(FIELDS), len(FIELDS) + 1
+FILL = FIELDS.index("fill")
+NAMING = [*map(FIELDS.index, ("group", "material", "rival")), NAME]
 SURENESS = ("confidence", "group_confidence")
 MOST_KEPT = 2**21  # claims, for the windows that come next
 CHUNKS_KEPT = 24  # of the map of materials, likewise
@@ -25,10 +28,10 @@ class Listed(NamedTuple):
 
     rows: Array
     columns: Array
-    claims: Array  # (field, claim)
+    claims: Array  # (claim, column)
 
 
-NONE_LISTED = Listed(np.empty(0, int), np.empty(0, int), np.empty((len(FIELDS), 0), np.uint16))
+NONE_LISTED = Listed(np.empty(0, int), np.empty(0, int), np.empty((0, SURE + 1), np.uint16))
 
 
 class ListedClaims:
@@ -83,15 +86,17 @@ class ListedClaims:
             claims = self._from_the_claims(list(blocks), places)
         else:
             claims = np.concatenate([self._from_the_maps(*each) for each in blocks.items()], axis=2)
-        names, _ = Claims._make(claims).listed(self._least)
+        names, sure = Claims._make(claims).listed(self._least)
         pixels, slots = np.divmod(np.flatnonzero(names.T), len(names))
-        claims = claims.reshape(len(FIELDS), -1).take(slots * sum(counts) + pixels, axis=1)
-        claims[NAMING] = self._numbers.take(claims[NAMING])
+        claims = np.concatenate([claims, [names, np.rint(THOUSANDTHS * sure).astype(np.uint16)]])
+        claims = claims.reshape(len(claims), -1).T.take(slots * sum(counts) + pixels, axis=0)
+        for column in NAMING:
+            claims[:, column] = self._numbers.take(claims[:, column])
         corners = np.repeat([block[::2] for block in blocks], counts, axis=0).T
         rows, columns = (np.concatenate(places, axis=1) + corners).take(pixels, axis=1)
         ends = np.searchsorted(pixels, np.cumsum([0, *counts])).tolist()
         for block, own in zip(blocks, map(slice, ends, ends[1:])):
-            self._kept[block] = Listed(rows[own], columns[own], claims[:, own])
+            self._kept[block] = Listed(rows[own], columns[own], claims[own])
 
     def read(self, window: Window) -> tuple[Array, Listed]:
         """Which of its pixels have data, and the claims in the blocks that it touches."""
@@ -110,5 +115,5 @@ class ListedClaims:
         if new := {at: own for at, own in hits.items() if own.any()}:
             self._keep(new)
         parts = [NONE_LISTED, *(self._kept[block] for block in blocks if block in self._kept)]
-        listed = Listed._make(np.concatenate(each, axis=-1) for each in zip(*parts))
+        listed = Listed._make(map(np.concatenate, zip(*parts)))
         return has_data, listed

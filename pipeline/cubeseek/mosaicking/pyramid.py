@@ -1,7 +1,7 @@
 """The coarser levels of a mosaic. Each pixel is the strongest of four, so a lone hit stays."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -14,28 +14,34 @@ from cubeseek.store.shards import ACROSS, Encoded, Index, grouped, square_at, sq
 Leaders = Mapping[str, Sequence[str]]
 
 
+@lru_cache(FINE_LEVELS)
+def _corners(rows: int, width: int) -> Array:
+    """The flat index of each two by two."""
+    return np.asarray(2 * width * np.arange(rows)[:, None] + np.arange(0, width, 2))
+
+
 def _strongest(values: Array) -> Array:
     """For each two by two, the flat index of its highest value. NaN is the lowest."""
-    values = np.fmax(values, -np.inf)
     width = values.shape[-1]
     pairs = values.reshape(-1, 2, width // 2, 2)
-    is_right = pairs[..., 1] > pairs[..., 0]
-    highest = np.maximum(pairs[..., 0], pairs[..., 1])
+    left, right = (np.fmax(pairs[..., side].copy(), -np.inf) for side in (0, 1))
+    is_right = right > left
+    highest = np.maximum(left, right)
     is_lower = highest[:, 1] > highest[:, 0]
-    corners = 2 * width * np.arange(len(pairs))[:, None] + np.arange(0, width, 2)
-    corners += is_lower * width
-    corners += (is_right[:, 1] & is_lower) | (is_right[:, 0] & ~is_lower)
-    return np.asarray(corners.reshape(*values.shape[:-2], -1, width // 2))
+    steps = is_lower * np.uint16(width)
+    steps += (is_right[:, 1] & is_lower) | (is_right[:, 0] & ~is_lower)
+    chosen = _corners(len(pairs), width) + steps
+    return np.asarray(chosen.reshape(*values.shape[:-2], -1, width // 2))
 
 
 def halved(maps: Maps, leaders: Leaders) -> Maps:
-    coarser: Maps = {}
+    coarser: Maps = {}  # No index needs clipping, but that is quicker than checking it.
     for number, (leader, rest) in enumerate(leaders.items()):
         chosen = _strongest(maps[leader])
-        coarser |= {name: maps[name].take(chosen) for name in (leader, *rest)}
+        coarser |= {name: maps[name].take(chosen, mode="clip") for name in (leader, *rest)}
         if number == 0:
             chosen = _strongest(np.fmax.reduce(maps[leader])) if chosen.ndim > 2 else chosen
-            coarser |= {name: maps[name].take(chosen) for name in OF_THE_LINES}
+            coarser |= {name: maps[name].take(chosen, mode="clip") for name in OF_THE_LINES}
     return coarser
 
 
