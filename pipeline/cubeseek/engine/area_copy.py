@@ -84,13 +84,14 @@ class AreaCopy(Source):
             return self._whole.read(window)
         bands, dtype = self.description.shape[2], self.description.dtype
         kept = RawArray(f"{self._folder}/{_name(part)}", 0, (*part.shape, bands), dtype)
-        with suppress(InputError):
-            return kept.read((*window.within(part).slices, slice(0, bands)))
+        rows, columns = window.within(part).slices
+        with suppress(InputError):  # In whole rows, which a bucket gives in one request.
+            return kept.read((rows, slice(0, part.shape[1]), slice(0, bands)))[:, columns]
         if not os.path.isdir(self._folder):
             return self._whole.read(window)
         stored = self._whole.read(part)
         self._keep(part, stored)
-        return stored[window.within(part).slices]
+        return stored[rows, columns]
 
     def _copy(self, part: Window) -> None:
         if is_url(self._folder) or os.path.isdir(self._folder):

@@ -100,7 +100,9 @@ class ClassPanel:
         """Returns what the caption has to add."""
         codes = canvas.shrunk(self.codes, _commonest)
         brightness = canvas.shrunk(self.brightness, first_value)
-        greys = np.interp(brightness, _ends(brightness, (1, 99)), GREYS)
+        is_flat = not np.nanmax(brightness, initial=-np.inf) > np.nanmin(brightness, initial=np.inf)
+        shades = (sum(GREYS) / 2,) * 2 if is_flat else GREYS  # as in the legend
+        greys = np.interp(brightness, _ends(brightness, (1, 99)), shades)
         image = np.dstack([np.nan_to_num(greys, nan=GREYS[0])] * 3 + [~np.isnan(codes)])
         colours = [each.colour for each in self.layer.classes]
         table = to_rgba_array([GROUND, *np.where(self._is_listed(), colours, RARE).tolist()])
