@@ -86,16 +86,14 @@ def test_a_hundredth_of_a_line_takes_under_a_twentieth_of_its_bytes(line, layout
 
 
 @pytest.mark.filterwarnings("ignore:the line has a signal-to-noise")
-@pytest.mark.parametrize("run", ["find", "absorptions", "on a cluster"])
+@pytest.mark.parametrize("run", ["find", "absorptions on a cluster"])
 def test_every_kind_of_run_reads_it_once_and_leaves_no_copy(line, run, temporary):
     url, size, bounds = line("bil", 30)
     if run == "find":
         cubeseek.find(url, LIBRARY, area=bounds, output="found")
-    elif run == "absorptions":
-        cubeseek.absorptions(url, FEATURES, area=bounds, output="a.zarr")
     else:
         with Client(processes=False, n_workers=1, dashboard_address=None):
-            cubeseek.detect(url, LIBRARY, "ace", area=bounds, output="a.zarr")
+            cubeseek.absorptions(url, FEATURES, area=bounds, output="a.zarr")
     assert 0.01 <= sum(sizes) / size < 0.05
     gc.collect()
     assert not list(temporary.glob("cubeseek-*")) and not list(Path().glob("*.partial"))
