@@ -10,6 +10,7 @@ from accuracy import (
     claims,
     drawn,
     false_alarms,
+    light,
     methods,
     naming,
     radiance,
@@ -36,7 +37,7 @@ TABLES = {
     "find": naming.table,
     "radiance": radiance.table,
     "review": reuse.review_table,
-    "light": reuse.light_table,
+    "light": light.table,
     "false_alarms": false_alarms.table,
     **PAPERS,
 }

@@ -72,7 +72,7 @@ def _ground(name, cube, wavelength):
     return Ground(name, cube[..., clear].astype(np.float64), wavelength[clear])
 
 
-def _opened(name, path):
+def opened_ground(name, path):
     cube = cubeseek.open_cube(path)
     cube = cube[..., cube.good.values]
     return _ground(name, cube.values, cube.wavelength.values)
@@ -91,9 +91,9 @@ def grounds(data):
             for n, path in enumerate(sorted(scenes.glob("sandiego_?.mat")), 1)
         ),
         _ground("Jasper Ridge", jasper["data"] / 1e4, aviris_wavelengths(data)[jasper_bands]),
-        _opened("Cuprite", scenes / "cuprite/cuprite_crop.hdr"),
-        _opened("Potsdam", data / "formats/enmap_potsdam_tile_128_96.tif"),
-        _opened("NEON", data / "formats/neon_aop_ex.h5"),
+        opened_ground("Cuprite", scenes / "cuprite/cuprite_crop.hdr"),
+        opened_ground("Potsdam", data / "formats/enmap_potsdam_tile_128_96.tif"),
+        opened_ground("NEON", data / "formats/neon_aop_ex.h5"),
     ]
     return {ground.name: ground for ground in found}
 

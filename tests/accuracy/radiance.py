@@ -59,8 +59,11 @@ def atmosphere(nm, zenith=35, haze=0.2):
     return [float(text) for text in re.search(r"xa xb xc\s*:(.*?)\*\s*$", said, re.M)[1].split()]
 
 
-def as_radiance(cube, nm, rng, **sky):
-    a, b, c = np.transpose([atmosphere(float(each), **sky) for each in nm])
+def as_radiance(cube, nm, rng, known_at=None, **sky):
+    """known_at: ascending wavelengths between which to interpolate, since 6S is slow."""
+    grid = np.sort(nm) if known_at is None else known_at
+    a, b, c = np.transpose([atmosphere(float(each), **sky) for each in grid])
+    a, b, c = 1 / np.interp(nm, grid, 1 / a), np.interp(nm, grid, b), np.interp(nm, grid, c)
     radiance = (cube / (1 - c * cube) + b) / a
     white = np.max(1 / a)
     noise = np.sqrt(radiance.clip(0) * white) / SIGNAL_TO_NOISE

@@ -16,6 +16,7 @@ from cube_files import write_geotiff
 from cubeseek.finding.review_file import Mark, read_review
 from cubeseek.finding.saved_search import SavedSearch
 from cubeseek.spectra.relighting import Light, change_of_light
+from cubeseek.store.findings_folder import read_summary
 from surveys import LIBRARY, NM, PIXEL, ground, placed
 
 pytestmark = pytest.mark.filterwarnings("ignore:the line has")
@@ -87,11 +88,14 @@ def test_the_light_is_told_from_ground_that_two_lines_share():
     one, two = (ground((30, 30), seed).reshape(-1, len(NM)) for seed in (0, 1))
     sun = Light(80 * np.exp(-NM / 900), 4 * (420 / NM) ** 3)
     same = Light(np.ones(len(NM)), np.zeros(len(NM)))
-    light, matches = change_of_light(one[:200], sun.on(two), same, is_reflectance=False)
+    light, matches = change_of_light(one[:200], sun.on(two), NM, same, is_reflectance=False)
     assert matches and light.on(ROOF) == pytest.approx(sun.on(ROOF), rel=0.1)
-    assert change_of_light(one[:200], two, same, is_reflectance=True) == (same, True)
+    assert change_of_light(one[:200], two, NM, same, is_reflectance=True) == (same, True)
     # No light turns one reflectance into this, so it is other ground.
-    assert change_of_light(one[:200], two * NM / 900, same, is_reflectance=True) == (same, False)
+    assert change_of_light(one[:200], two * NM / 900, NM, same, is_reflectance=True) == (
+        same,
+        False,
+    )
 
 
 def test_marks_made_in_the_page_teach_the_next_run_and_the_one_after(first, command, tmp_path):
@@ -110,15 +114,29 @@ def test_marks_made_in_the_page_teach_the_next_run_and_the_one_after(first, comm
     assert panels_of(cubeseek.open_findings("second")) == RIGHT | {("a", 30, 10), ("roof", 10, 10)}
 
     said = command("find two.tif -o second --overwrite --review review.json --model", folder).err
-    assert "2 kept and 2 rejected" in said
+    assert "2 hits kept and 2 rejected" in said
     second = cubeseek.open_findings("second")
     assert panels_of(second) == RIGHT
     assert len(second.summary.set_index("material")["samples"]["a"]) == 2
+    assert read_summary(os.fspath(second))["review"] == {"kept": 2, "rejected": 2}
+    assert "rejected in review 2" in " ".join(command("info second").out.split())
+    assert "Taught by a review" in (tmp_path / "second/report.html").read_text("utf-8")
+    names = spectral.envi.open("second/search.hdr").names
+    assert names == [
+        "a 1",
+        "a 2",
+        "roof",
+        "other: c",
+        "other: not a",
+        "roof kept",
+        "other: not roof",
+    ]
 
-    # The next round rejects the last roof, and replaces the folder that it is of.
+    # The next round rejects a roof just like the pick, and replaces the folder that it is of.
     write_review(second, lambda hit: hit.target == "a", "again.json")
-    command("find two.tif -o second --overwrite --model second --review again.json")
-    assert panels_of(cubeseek.open_findings("second")) <= RIGHT
+    again = "find two.tif -o second --overwrite --model second/search.npz --review again.json"
+    assert "rejected hit of 'roof' can't be told from" in " ".join(command(again).err.split())
+    assert panels_of(cubeseek.open_findings("second")) == RIGHT
     lessons = [label for line in SavedSearch.read("second").lines for label in line.spectra]
     assert lessons.count(("rejected", "roof")) == lessons.count(("kept", "a")) == 2
 

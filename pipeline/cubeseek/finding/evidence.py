@@ -17,7 +17,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.finding.run import Named, Row
 from cubeseek.store.arrays import DamagedStoreError, consolidate, read_bundle, write_bundle
 from cubeseek.store.pixel_spectra import PixelSpectra, read_pixel_spectra, write_pixel_spectra
-from cubeseek.workflow.peak_spectra import read_spectra
+from cubeseek.workflow.peak_spectra import REACH, Extents, read_spectra
 
 GROUP = "context/evidence"
 
@@ -66,6 +66,18 @@ class Evidence:
         )
 
 
+def _extents(picked: list[str], hits: pd.DataFrame, outlines: list[Any], places: Array) -> Extents:
+    """Of picks' hits. The strongest pixel of one is its least typical, so a review needs more."""
+    wanted = set(map(tuple, places.tolist()))
+    steps = np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1].reshape(2, -1)
+    extents = {}
+    for name, (row, column), outline in zip(hits["target"], peaks_of(hits).tolist(), outlines):
+        if name in picked and (row, column) in wanted:
+            near = steps + np.c_[[row, column]]
+            extents[row, column] = near[:, shapely.contains_xy(outline, *(near[::-1] + 0.5))]
+    return extents
+
+
 def gather_evidence(
     named: Named, outlines: list[Any], listed: pd.DataFrame, doubtful: pd.DataFrame, seen: set[str]
 ) -> Evidence:
@@ -73,11 +85,12 @@ def gather_evidence(
     hits = pd.concat([listed, doubtful]) if len(doubtful) else listed
     places = peaks_of(hits.iloc[detailed_rows(hits, len(named.attributes["bands_used"]))])
     shown = {*seen, *hits["target"], *hits["runner_up"]}
+    extents = _extents(named.attributes.get("picked", []), listed, outlines, places)
     return Evidence(
         np.array(outlines, object),
         list(records(doubtful)),
         named.cube.description.wavelength,
         {name: specimens for name, specimens in named.library.items() if name in shown},
-        read_spectra(named.cube, places) if len(places) else None,
+        read_spectra(named.cube, places, extents) if len(places) else None,
         named.rows,
     )

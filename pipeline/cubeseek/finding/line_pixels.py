@@ -1,6 +1,6 @@
 """Pixels that one line lends to the search of another, and how they would look there."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -10,6 +10,8 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.notes import caution
+from cubeseek.common.phrases import counted, some_of
+from cubeseek.naming.channels import REFLECTIVE
 from cubeseek.naming.library import FEWEST_BANDS
 from cubeseek.spectra.relighting import Light, change_of_light
 from cubeseek.spectra.resampling import band_widths, on_same_bands, resample
@@ -18,13 +20,14 @@ from cubeseek.spectra.scale import known_quantity, scene_scale
 from cubeseek.spectra.targets import MatchedTarget, SceneBands
 
 GROUND = 200  # pixels of a line that are kept, to tell its light from another's
-COMPARED = 1500  # and those of the other line that they are compared with
+COMPARED = 600  # and those of the other line that they are compared with
 BRIGHTNESSES = 1.12 ** np.arange(-3, 4)  # at which a pick is sought where the light is unknown
 
 
 class Role(StrEnum):
     PICKED = "picked"
-    KEPT = "kept"  # a hit of a library's material
+    KEPT = "kept"
+    KEPT_PEAK = "kept peak"  # the strongest pixel of a pick's kept hit
     REJECTED = "rejected"
     OTHER = "other"
 
@@ -36,6 +39,17 @@ class Label(NamedTuple):
 
 def thinned(spectra: Array, most: int) -> Array:
     return spectra[:: -(-len(spectra) // most)]
+
+
+def marks_in_words(kept: int, rejected: int) -> str:
+    return f"{counted(kept, 'hit')} kept and {rejected:,} rejected"
+
+
+def _wavelengths(scene: SceneBands) -> Array:
+    """Bands that are unknown are spread over the usual range."""
+    if scene.wavelength is None or not np.all(scene.wavelength[scene.good] > 0):
+        return np.linspace(*REFLECTIVE, len(scene.good))
+    return scene.wavelength
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +79,21 @@ class LinePixels:
         about = [self.wavelength, self.fwhm, self.quantity, self.full_scale, self.ground]
         return [*about, *map(tuple, self.spectra), *self.spectra.values()]
 
+    def count(self, role: Role) -> int:
+        return sum(len(own) for label, own in self.spectra.items() if label.role is role)
+
+    def described(self) -> list[str]:
+        """What it brings to another line's search, as notes."""
+        notes = []
+        for role, use in ((Role.PICKED, "Seeking"), (Role.OTHER, "Counting among the others")):
+            if names := some_of(label.material for label in self.spectra if label.role is role):
+                pixels = counted(self.count(role), "pixel")
+                notes.append(f"{use} {names}, by {pixels} picked in {self.line}.")
+        kept, rejected = self.count(Role.KEPT), self.count(Role.REJECTED)
+        if kept or rejected:
+            notes.append(f"Using a review of {self.line}: {marks_in_words(kept, rejected)}.")
+        return notes
+
     def _on_bands(self, spectra: Array, scene: SceneBands) -> Array:
         if self.wavelength is None or scene.wavelength is None:
             if spectra.shape[1] != len(scene.good):
@@ -91,7 +120,9 @@ class LinePixels:
         scale = 1.0 if "radiance" in quantities else scale
         unchanged = Light(np.full(shared.sum(), scale), np.zeros(shared.sum()))
         here = scene.sample[:COMPARED, shared[scene.good]].astype(np.float64)
-        light, matches = change_of_light(ground, here, unchanged, quantities == {"reflectance"})
+        is_reflectance = quantities == {"reflectance"}
+        nm = _wavelengths(scene)[shared]
+        light, matches = change_of_light(ground, here, nm, unchanged, is_reflectance)
         pixels = f"the pixels of {self.line}"
         if matches:
             lit = f"Brought {pixels} to this line's light, by the ground that both hold."
@@ -102,8 +133,10 @@ class LinePixels:
             return light, False, caution(f"{unlike}, so its pixels may be missed here. {remedy}")
         return unchanged, False, f"As {unlike}, its pixels are sought brighter and darker too."
 
-    def seen_in(self, scene: SceneBands) -> tuple[dict[Label, list[MatchedTarget]], list[str]]:
-        """On that scene's bands and under its light, and notes."""
+    def seen_in(
+        self, scene: SceneBands, picks: Collection[str]
+    ) -> tuple[dict[Label, list[MatchedTarget]], list[str]]:
+        """On that scene's bands and under its light, and notes. picks: the names of all."""
         ground = self._on_bands(self.ground, scene)
         shared = scene.good & np.isfinite(ground).all(axis=0)
         if shared.sum() < FEWEST_BANDS:
@@ -117,10 +150,10 @@ class LinePixels:
             lit = np.full((len(spectra), len(shared)), np.nan)
             lit[:, shared] = light.on(self._on_bands(spectra, scene)[:, shared])
             # A library's fit is free in brightness already, and a pick's isn't.
-            varies = not is_known and label.role in (Role.PICKED, Role.REJECTED)
+            varies = not is_known and label.material in picks and label.role is not Role.KEPT_PEAK
             samples[label] = [
                 MatchedTarget(f"{self.line} pixel {number}", factor * own[None], np.isfinite(own))
                 for number, own in enumerate(lit, 1)
                 for factor in (BRIGHTNESSES if varies else [1])
             ]
-        return samples, [note] if note else []
+        return samples, [*self.described(), *filter(None, [note])]

@@ -1,6 +1,5 @@
 """What earlier findings hand on: their search, and what a review of them teaches."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,16 +8,22 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import PathLike, absolute, exists, redact
+from cubeseek.common.notes import caution
 from cubeseek.common.phrases import counted
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import spelling_key
-from cubeseek.engine.progress import tell, warn
 from cubeseek.finding.evidence import Evidence
-from cubeseek.finding.line_pixels import Label, LinePixels, Role
+from cubeseek.finding.line_pixels import Label, Role
 from cubeseek.finding.review_file import Mark, read_review
 from cubeseek.finding.saved_search import SavedSearch
 from cubeseek.finding.tables import read_hits
-from cubeseek.store.findings_folder import STORE, findings_folder, read_summary, searched_lines
+from cubeseek.store.findings_folder import (
+    OF_THE_SEARCH,
+    STORE,
+    findings_folder,
+    read_summary,
+    searched_lines,
+)
 from cubeseek.store.layout import store_attributes
 from cubeseek.workflow.peak_spectra import REACH
 
@@ -26,9 +31,11 @@ LEAST_FILL = 0.25  # Unmixing a fainter hit would mostly magnify its noise.
 
 
 def _line_folders(location: str) -> list[str]:
-    if (folder := findings_folder(location)) is None:
+    parent, _, name = location.rpartition("/")
+    is_its_file = name in OF_THE_SEARCH and exists(location)
+    if (folder := findings_folder(parent if is_its_file else location)) is None:
         cause = "isn't the finished folder of a `find`" if exists(location) else "doesn't exist"
-        raise InputError(f"{redact(location)}: {cause}. Give --model what `find` wrote with -o.")
+        raise InputError(f"{redact(location)}: {cause}. Give --model the whole folder of its -o.")
     summary = read_summary(folder) or {}
     if "scenes" not in summary:
         return [folder]
@@ -46,7 +53,7 @@ def _unmixed(own: Array, ground: Array, fill: float, pixels: int) -> Array:
 
 def _marked_pixels(
     folder: str, search: SavedSearch, marks: Sequence[Mark], file: str
-) -> LinePixels:
+) -> SavedSearch:
     """The findings kept these spectra, so the scene isn't needed."""
     evidence = Evidence.read(f"{folder}/{STORE}")
     hits = {
@@ -72,21 +79,28 @@ def _marked_pixels(
         is_shared = not (mark.is_kept or is_pick) and (mark.row, mark.column) in kept_places
         if stored is None or index < 0 or is_shared:
             continue
-        spectrum = stored.own[index]
+        role = Role.KEPT if mark.is_kept else Role.REJECTED
+        peak = stored.own[index]
         if not is_pick:
-            spectrum = _unmixed(spectrum, stored.ground[index], hit["fill"], hit["pixels"])
-        role = (Role.PICKED if is_pick else Role.KEPT) if mark.is_kept else Role.REJECTED
-        spectrum = np.where(np.isfinite(own_line.ground[0]), spectrum, np.nan)
-        spectra.setdefault(Label(role, hit["target"]), []).append(spectrum)
-    if unused := len(marks) - sum(map(len, spectra.values())):
-        warn(
-            f"{counted(unused, 'mark')} of {own_line.line} can't be used: the page had no spectrum "
-            "of the hit, or a rejected pixel was kept under another name."
-        )
-    return replace(own_line, spectra={label: np.array(own) for label, own in spectra.items()})
+            own = {role: _unmixed(peak, stored.ground[index], hit["fill"], hit["pixels"])}
+        else:
+            own = {role: peak if stored.within is None else stored.within[index]}
+            own |= {Role.KEPT_PEAK: peak} if mark.is_kept else {}
+        for role, spectrum in own.items():
+            on_good_bands = np.where(np.isfinite(own_line.ground[0]), spectrum, np.nan)
+            spectra.setdefault(Label(role, hit["target"]), []).append(on_good_bands)
+    line = replace(own_line, spectra={label: np.array(own) for label, own in spectra.items()})
+    unused = len(marks) - line.count(Role.KEPT) - line.count(Role.REJECTED)
+    note = caution(
+        f"{counted(unused, 'mark')} of {line.line} can't be used: the page had no spectrum of the "
+        "hit, or a rejected pixel was kept under another name."
+    )
+    return SavedSearch(lines=[line], notes=[note] if unused else [])
 
 
-def _taught(folders: Sequence[str], searches: Sequence[SavedSearch], file: str) -> list[LinePixels]:
+def _taught(
+    folders: Sequence[str], searches: Sequence[SavedSearch], file: str
+) -> list[SavedSearch]:
     marks = read_review(file)
     fingerprints = [
         (store_attributes(f"{folder}/{STORE}") or {}).get("claims_fingerprint")
@@ -98,19 +112,11 @@ def _taught(folders: Sequence[str], searches: Sequence[SavedSearch], file: str) 
             "is a review of other findings than those of --model. Give the folder whose report "
             "saved it, as that folder was then.",
         )
-    lines = [
+    return [
         _marked_pixels(folder, search, marks[fingerprint], file)
         for folder, search, fingerprint in zip(folders, searches, fingerprints)
         if fingerprint in marks
     ]
-    counts: Counter[bool] = Counter()
-    for line in lines:
-        for label, own in line.spectra.items():
-            counts[label.role is Role.REJECTED] += len(own)
-    tell(
-        f"The review adds {counts[False]:,} kept and {counts[True]:,} rejected hits to the search."
-    )
-    return lines
 
 
 def read_model(model: PathLike | None, review: PathLike | None) -> SavedSearch:
@@ -122,4 +128,4 @@ def read_model(model: PathLike | None, review: PathLike | None) -> SavedSearch:
     folders = _line_folders(absolute(model))
     searches = list(map(SavedSearch.read, folders))
     taught = [] if review is None else _taught(folders, searches, absolute(review))
-    return SavedSearch.joined([*searches, SavedSearch(lines=taught)])
+    return SavedSearch.joined([*searches, *taught])

@@ -25,6 +25,7 @@ from cubeseek.finding.combinations import Combinations
 from cubeseek.finding.doubtful import doubtful_outlines
 from cubeseek.finding.evidence import Evidence
 from cubeseek.finding.legend import Legend
+from cubeseek.finding.line_pixels import marks_in_words
 from cubeseek.finding.page_layers import page_layers
 from cubeseek.finding.summary import SEEN, Entry
 from cubeseek.finding.tables import hits_from
@@ -70,6 +71,8 @@ class SearchedScene:
 
     def on_page(self, placement: Placement) -> PageScene:
         least = {"Hits listed from": f"a confidence of {self.attributes['least_confidence']:g}"}
+        review = self.attributes.get("review")
+        reviewed = {"Taught by a review": marks_in_words(**review)} if review else {}
         return PageScene(
             maps=self.maps,
             has_picture=True,
@@ -77,7 +80,7 @@ class SearchedScene:
             wavelength=self.evidence.wavelength,
             library=self.evidence.library,
             spectra_at=lambda _: self.evidence.spectra,
-            settings=scene_settings(self.attributes, placement) | least,
+            settings=scene_settings(self.attributes, placement) | least | reviewed,
             inferences=self.attributes["inferences"],
             link=f"{quote(self.name, safe='')}/{PAGE}" if self.name else None,
             fingerprint=self.attributes.get("claims_fingerprint"),

@@ -14,6 +14,7 @@ from cubeseek.engine.progress import tell
 from cubeseek.engine.scene import scene_bands
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.finding.envi_spectra import envi_library
+from cubeseek.finding.lessons import review_notes
 from cubeseek.finding.line_notes import flaw_notes, measured, range_notes
 from cubeseek.finding.name_pixels import name_pixels, some_blocks
 from cubeseek.finding.search import Search
@@ -119,7 +120,12 @@ def name_scene(
     with one_blas_thread():
         sample = channels.convert(survey.sample.pixels[:, bands])
         namer = Namer.fit(library, search.all_groups, channels, sample, blocks, is_reflectance)
-    notes = [*inferences(cube, survey), *library.notes, *range_notes(wavelength)]
+    notes = [
+        *inferences(cube, survey),
+        *library.notes,
+        *review_notes(namer),
+        *range_notes(wavelength),
+    ]
     notes = list(dict.fromkeys([*notes, *flaw_notes(namer.line.flaws, is_reflectance)]))
     tell(*notes)
 
@@ -130,6 +136,8 @@ def name_scene(
         "bands_used": np.flatnonzero(library.bands).tolist(),
         "valid_pixels": survey.count,
         "target_pixels": {name: at.tolist() for name, at in search.sought.pixels.items()},
+        "picked": sorted(library.picked),
+        "review": search.review,
         "measured": measured(namer.line.flaws),
         "constants": asdict(CONSTANTS) | {"calibration": calibration()},
         "inferences": notes,

@@ -95,6 +95,7 @@ class SavedSearch:
     others: Targets = field(default_factory=lambda: Targets(()))
     groups: Mapping[str, str] = field(default_factory=dict)
     lines: Sequence[LinePixels] = ()  # In a folder's, the last is its own.
+    notes: Sequence[str] = ()  # on reading it; they aren't saved
 
     @classmethod
     def joined(cls, parts: Sequence["SavedSearch"]) -> "SavedSearch":
@@ -106,6 +107,7 @@ class SavedSearch:
             joined_targets(part.others for part in parts),
             {name: group for part in parts for name, group in part.groups.items()},
             list(lines.values()),
+            [note for part in parts for note in part.notes],
         )
 
     def as_bytes(self) -> bytes:

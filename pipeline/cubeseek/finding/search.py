@@ -9,11 +9,11 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.limits import SPECTRA
-from cubeseek.common.phrases import some_of
 from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.scene import scene_bands
 from cubeseek.engine.survey import Survey, merge_surveys, survey_window
+from cubeseek.finding.lessons import reviews_of, rival_of, without_indistinct_rejects
 from cubeseek.finding.line_pixels import Label, LinePixels, Role, thinned
 from cubeseek.finding.saved_search import SavedSearch, joined_targets, portable
 from cubeseek.naming.library import Library, match_samples, shared_library
@@ -58,12 +58,19 @@ class Search:
         return sum(self.sought.atoms.values()) + sum(self.others.atoms.values()) + lent
 
     @property
+    def review(self) -> dict[str, int] | None:
+        """How many hits were marked, in all the rounds so far."""
+        roles = (Role.KEPT, Role.REJECTED)
+        counts = {role.value: sum(line.count(role) for line in self.lines) for role in roles}
+        return counts if any(counts.values()) else None
+
+    @property
     def all_groups(self) -> dict[str, str]:
         """Pixels are in no group, whatever their names. A group's kept hits are in that group."""
-        kept = self._lent(Role.KEPT) - self.sought.atoms.keys()
+        kept = self._lent(Role.KEPT) - self.sought.atoms.keys() - self.picked
         alone = [*self.others.pixels, *self._lent(Role.OTHER), *kept]
         alone += [f"other {name}" for name in self._lent(Role.OTHER)]
-        alone += map(_rival_of, self._lent(Role.REJECTED))
+        alone += map(rival_of, self._lent(Role.REJECTED))
         return {name: name for name in alone} | dict(self.groups)
 
     def library(self, cube: Cube, survey: Survey) -> Library:
@@ -72,29 +79,30 @@ class Search:
         sought, notes = _samples(cube, scene, self.sought)
         some_others = {name: thinned(at, OTHER_PIXELS) for name, at in self.others.pixels.items()}
         others, more_notes = _samples(cube, scene, replace(self.others, pixels=some_others))
-        rejected: dict[str, list[MatchedTarget]] = {}
         picked, names = self.picked, self.names
+        marked: dict[Label, list[MatchedTarget]] = {}
         for line in self.lines:
-            lent, said = line.seen_in(scene)
-            lent_names = some_of(dict.fromkeys(label.material for label in lent))
-            more_notes += [f"Took pixels of {line.line} for {lent_names}.", *said]
+            lent, said = line.seen_in(scene, picked)
+            more_notes += said
             for (role, name), samples in lent.items():
-                if role in (Role.PICKED, Role.KEPT):
-                    sought.setdefault(name, []).extend(samples)
-                elif role is Role.OTHER:
+                if role is Role.OTHER:
                     others.setdefault(f"other {name}" if name in names else name, []).extend(
                         samples
                     )
+                elif role is Role.PICKED or (role is Role.KEPT and name not in picked):
+                    sought.setdefault(name, []).extend(samples)
                 elif name in picked:
-                    rejected.setdefault(name, []).extend(samples)
+                    marked.setdefault(Label(role, name), []).extend(samples)
                 else:
-                    others.setdefault(_rival_of(name), []).extend(samples)
-        library = shared_library(sought, others, scene, rejected)
+                    others.setdefault(rival_of(name), []).extend(samples)
+        library = shared_library(sought, others, scene)
+        library = without_indistinct_rejects(library, self._lent(Role.REJECTED), scene)
         picked = picked.intersection(library.sought)
         return replace(
             library,
             notes=[*notes, *more_notes, *library.notes],
             picked=picked,
+            reviews=reviews_of(marked, library.bands, scene.wavelength),
             lent={
                 name: len(library.sought[name]) - len(self.sought.pixels.get(name, ()))
                 for name in picked
@@ -108,11 +116,6 @@ class Search:
             portable(each.spectra, scene, each.scale) for each in (self.sought, self.others)
         )
         return SavedSearch(sought, others, self.groups, [*self.lines, own])
-
-
-def _rival_of(material: str) -> str:
-    """The name under which its rejected hits compete."""
-    return f"not {material}"
 
 
 def line_pixels(
@@ -203,7 +206,7 @@ def make_search(
     )
     materials = [*(wanted.spectra or {}).values(), *(rivals.spectra or {}).values()]
     table = read_groups({} if groups is None else groups).by_material(materials)
-    wanted = replace(wanted, notes=[*wanted.notes, *table.notes])
+    wanted = replace(wanted, notes=[*wanted.notes, *table.notes, *model.notes])
     search = Search(wanted, rivals, {**model.groups, **table.groups}, table.files, model.lines)
     if not search.names:
         raise InputError(

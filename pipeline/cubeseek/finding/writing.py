@@ -74,6 +74,7 @@ def write_findings(
         "scene": attributes["source"],
         "least_confidence": least,
         "materials": entries,
+        "review": attributes.get("review"),
         **{name: attributes[name] for name in ("inferences", "measured", "constants")},
     }
     listed = HitList.of_scene(scene.hits())
@@ -118,6 +119,7 @@ def write_totals(
         "scenes": [scene | {"folder": scene["name"]} for scene in about["scenes"]],
         "least_confidence": next(iter(summaries.values()))["least_confidence"],
         "materials": entries,
+        "review": next(filter(None, (own.get("review") for own in summaries.values())), None),
     }
     failed = [line["name"] for line in about["lines"] if line["status"] == FAILED]
     write_tables(drafts, totals, hits)

@@ -8,6 +8,7 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.phrases import some_of
+from cubeseek.naming.review import Review
 from cubeseek.spectra.matching import CoverageNote, match_targets
 from cubeseek.spectra.scale import is_radiance, is_reflectance
 from cubeseek.spectra.targets import MatchedTarget, SceneBands, Spectrum, Target, Targets
@@ -28,7 +29,7 @@ class Library:
     notes: list[str]
     picked: frozenset[str] = frozenset()  # those that are sought as pixels of a scene
     lent: Mapping[str, int] = field(default_factory=dict)  # a pick's last samples: other lines'
-    rejected: dict[str, Array] = field(default_factory=dict)  # by pick, what a review said it isn't
+    reviews: Mapping[str, Review] = field(default_factory=dict)  # by pick
 
 
 def _uniquely_named(targets: Targets) -> dict[str, tuple[str, Spectrum]]:
@@ -84,7 +85,7 @@ def _shared_bands(sought: Samples) -> Array:
     return max((bands for bands in choices if bands.any()), key=worth)
 
 
-def _on_bands(samples: Samples, bands: Array, wavelength: Array | None) -> dict[str, Array]:
+def on_bands(samples: Samples, bands: Array, wavelength: Array | None) -> dict[str, Array]:
     position = np.flatnonzero(bands) if wavelength is None else wavelength[bands]
     order = np.argsort(position)
 
@@ -100,9 +101,7 @@ def _on_bands(samples: Samples, bands: Array, wavelength: Array | None) -> dict[
     return {name: np.array(list(map(bridged, own))) for name, own in kept.items() if own}
 
 
-def shared_library(
-    sought: Samples, others: Samples, scene: SceneBands, rejected: Samples | None = None
-) -> Library:
+def shared_library(sought: Samples, others: Samples, scene: SceneBands) -> Library:
     bands = _shared_bands(sought)
     used = int(bands.sum())
     good = int(scene.good.sum())
@@ -121,8 +120,5 @@ def shared_library(
         material: [sample.name for sample in own if _covers(sample, bands)]
         for material, own in sought.items()
     }
-    wavelength = scene.wavelength
-    on_bands = (
-        _on_bands(samples, bands, wavelength) for samples in (sought, others, rejected or {})
-    )
-    return Library(bands, next(on_bands), next(on_bands), names, notes, rejected=next(on_bands))
+    wanted, unwanted = (on_bands(own, bands, scene.wavelength) for own in (sought, others))
+    return Library(bands, wanted, unwanted, names, notes)

@@ -25,7 +25,7 @@ from cubeseek.naming.flaws import FAULTY_DETECTOR, faulty_detectors
 from cubeseek.naming.library import Library
 from cubeseek.naming.names import Names
 from cubeseek.naming.picks import KindsOfGround, Pick
-from cubeseek.naming.segmenting import Block, LineModel
+from cubeseek.naming.segmenting import Block, LineModel, Segmented
 from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS, Claims
 
 
@@ -89,9 +89,9 @@ class Namer:
         for material, name in enumerate(sought):
             if kinds and name in library.picked:
                 rivals = candidates.atoms[is_rival & (owners != material)]
-                rejected = channels.convert(library.rejected.get(name, library.sought[name][:0]))
+                review = library.reviews[name].on(channels) if name in library.reviews else None
                 picks[material] = kinds.pick(
-                    spectra[name], rivals, rejected, library.lent.get(name, 0)
+                    spectra[name], rivals, review, library.lent.get(name, 0)
                 )
         names = Names.of(candidates)
         return cls(line, names, picks, Depths.of(line, names))
@@ -118,10 +118,12 @@ class Namer:
         is_sought = owner < candidates.sought
         return SegmentClaims._make(field[is_sought] for field in (*fields, evidence.fill))
 
-    def _pick_claims(self, material: int, spectra: Array) -> SegmentClaims:
-        likeness = self.picks[material].likeness(spectra)
+    def _pick_claims(self, material: int, block: Segmented, pixels: Array) -> SegmentClaims:
+        pick, valid = self.picks[material], block.segments >= 0
+        likeness = pick.likeness(block.spectra)
         sure = expit(log_odds(calibration()["pick"], pick_terms(likeness)))
-        sure *= ~self.picks[material].is_rejected(spectra)
+        if pick.boundary:
+            sure = pick.boundary.applied(sure, block.spectra, pixels[valid], block.segments[valid])
         name, none = np.full(len(sure), self.names.of_material[material]), np.zeros(len(sure))
         segments = np.arange(len(sure))
         return SegmentClaims(segments, name, sure, name, sure, none, none, likeness.fill)
@@ -135,7 +137,7 @@ class Namer:
         pixels = self.line.channels.convert(pixels)
         block = self.line.segment(pixels, valid)
         parts = [self.claims(block.views, block.segments)]
-        parts += [self._pick_claims(material, block.spectra) for material in self.picks]
+        parts += [self._pick_claims(material, block, pixels) for material in self.picks]
         every = SegmentClaims._make(map(np.concatenate, zip(*parts)))
         table = every.by_slot(len(block.spectra))[:, :, block.segments[valid]]
         groups = table[0].astype(np.intp)

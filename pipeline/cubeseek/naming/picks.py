@@ -16,9 +16,11 @@ from cubeseek.background.mismatch import inverse_root
 from cubeseek.background.populations import cluster
 from cubeseek.common.arrays import Array
 from cubeseek.naming.constants import CONSTANTS
+from cubeseek.naming.review import Boundary, Review
 from cubeseek.naming.segmenting import Block, segment_means
 
 MOST_PICKED = 64  # pixels of one pick that stand for it by themselves, beside its mean
+KEPT_REACH = 0.5  # of a picked pixel's. With more, each round of review would creep outward.
 
 
 class Likeness(NamedTuple):
@@ -44,21 +46,17 @@ class Pick:
     own: Array  # (point, axis): the mean of the picked pixels, and some of them
     rivals: Array  # (rival, axis)
     unit: float  # of distance
-    rejected: Array  # (point, axis): what a review said it isn't
-
-    def is_rejected(self, spectra: Array) -> Array:
-        """Nearer to a rejected hit than to the pick. The calibration knows no rival so near."""
-        points = spectra @ self.axes
-        nearest = cdist(points, self.rejected).min(axis=1, initial=np.inf)
-        return np.asarray(nearest < cdist(points, self.own).min(axis=1))
+    kept: Array  # (point, axis): the hits that a review kept
+    boundary: Boundary | None  # if there was a review
 
     def likeness(self, spectra: Array) -> Likeness:
         points = spectra @ self.axes
         to_rivals = cdist(points, self.rivals)
         nearest = self.rivals[to_rivals.argmin(axis=1)]
         way = self.own[0] - nearest
+        to_kept = cdist(points, self.kept).min(axis=1, initial=np.inf) / KEPT_REACH
         return Likeness(
-            cdist(points, self.own).min(axis=1) / self.unit,
+            np.minimum(cdist(points, self.own).min(axis=1), to_kept) / self.unit,
             to_rivals.min(axis=1) / self.unit,
             np.sum((points - nearest) * way, axis=1) / np.sum(way**2, axis=1).clip(1e-30),
         )
@@ -82,7 +80,7 @@ class KindsOfGround:
         means, _ = segment_means(np.unique(labels, return_inverse=True)[1], sample)
         return cls(whitener, components, scales, sample, means)
 
-    def pick(self, picked: Array, others: Array, rejected: Array, lent: int) -> Pick:
+    def pick(self, picked: Array, others: Array, review: Review | None, lent: int) -> Pick:
         """The arrays are (spectrum, channel). others: more rivals, however near they are.
 
         lent: how many of the last of `picked` come from other lines, and were thinned there.
@@ -95,9 +93,13 @@ class KindsOfGround:
         axes = self.whitener @ np.column_stack([self.components * self.scales, beyond])
         local = len(picked) - lent
         some = picked[: local : max(-(-local // MOST_PICKED), 1)]
-        own = np.vstack([centre, some, picked[local:]]) @ axes
+        samples = np.vstack([centre, some, picked[local:]])
+        own = samples @ axes
         unit = max(float(np.median(cdist(self.sample @ axes, own).min(axis=1))), 1e-9)
         apart = cdist(self.means @ axes, own).min(axis=1)
         is_rival = apart >= min(CONSTANTS.pick_reach * unit, apart.max())
         rivals = np.vstack([self.means[is_rival], others])
-        return Pick(axes, own, rivals @ axes, unit, rejected @ axes)
+        if review is None:
+            return Pick(axes, own, rivals @ axes, unit, own[:0], None)
+        boundary = Boundary.of(self.whitener, samples, review)
+        return Pick(axes, own, rivals @ axes, unit, review.kept @ axes, boundary)

@@ -3,21 +3,43 @@
 This is relative radiometric normalisation by pseudo-invariant features (Schott and others, Remote
 Sensing of Environment 26(1), 1988). The lines needn't overlap, so pixels are paired by their
 spectra, as in the iterative closest point method (Besl and McKay, IEEE TPAMI 14(2), 1992).
+
+A free gain for each band could turn any ground into any other. So light may change only as the
+sun and the air change it: broadly in a few ways, and narrowly in ways that ground doesn't vary.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from numpy.polynomial.legendre import legvander
 
 from cubeseek.common.arrays import Array
 
-ROUNDS = 12
-SHARED = 0.5  # of the first line's ground is taken to be in the second
-ALIKE = 2.0  # Grounds match if they are no more times apart than the second's own pixels are.
-BETTER = 0.5  # A change of light must leave no more than this share of the mismatch,
-OFFSET_BETTER = 0.8  # and an offset no more than this share of what a gain leaves.
-MOST_TILT = 1.35  # by which light can change a reflectance's bands against each other
+ROUNDS = 6
+STARTS = (-0.5, -0.25, 0.0, 0.25, 0.5)  # of the search, in the logarithm of the brightness
+
+# Pairing, in the logarithm of the spectra.
+BROAD_BANDS = 24
+DARK = 0.1  # of a band's mean is added first, so that the noise of dark pixels can't rule
+SAME = 0.01  # Pixels that are nearer than this are no better a pair.
+SLIGHT = 0.03  # Ways in which the ground varies by more than this are half whitened.
+
+# The usual size of each way in which light changes, as a share of the spectra.
+TILTS = (0.1, 0.05)  # a slope and a bend
+RESPONSES = (0.5,) * 6  # as those, and finer, between two sensors' counts
+HAZE = 0.15  # at the shortest wavelength
+HAZE_FALLS = 2.7  # with this power of the wavelength, between the air's 4 and an aerosol's 1.3
+GASES = 0.1  # in single bands of radiance
+RESIDUES = 0.01  # in those of reflectance
+DETECTORS = 0.4  # and in those of two sensors' counts
+MOST_TILT = 3.0  # times the usual. A reflectance that differs by more is of other ground.
+PRIOR = 0.05  # the mismatch that a change of its usual size costs
+PAIRS_DIFFER = 0.03  # Paired pixels' means differ by this share of the ground's covariance,
+LEAST_NOISE = 0.002  # and by this in each band.
+
+# In the mismatch, which is the mean logarithm of the pairs' squared distances.
+BETTER = 0.7  # A freer change of light must gain this much.
+ALIKE = 1.8  # Grounds match if they are within this of the second's match with itself.
 
 
 class Light(NamedTuple):
@@ -30,32 +52,107 @@ class Light(NamedTuple):
         return np.asarray(spectra * self.gain + self.offset)
 
 
+class _Change(NamedTuple):
+    """A family of lights, and one of them."""
+
+    base: Array  # (band,): the gain that the shapes vary
+    shapes: Array  # (shape, band): of the gain's logarithm. The first is its brightness.
+    offsets: Array  # (offset, band)
+    amounts: Array  # (shape + offset,)
+
+    @property
+    def light(self) -> Light:
+        of_gain, of_offset = np.split(self.amounts, [len(self.shapes)])
+        return Light(self.base * np.exp(of_gain @ self.shapes), of_offset @ self.offsets)
+
+
+class _Pairs(NamedTuple):
+    """Every pixel of either line, with its nearest in the other."""
+
+    first: Array
+    second: Array
+    weights: Array  # Near pairs count most, so that ground which only one line holds hardly does.
+    mismatch: float
+
+
 class _Grounds:
-    def __init__(self, first: Array, second: Array) -> None:
-        self.first, self.second = first, second
-        level = np.abs(second).mean(axis=0)
-        # Bands count alike, but for those so dark that they hold mostly noise.
-        self._weights = 1 / (level + 0.5 * np.median(level) + 1e-30)
+    def __init__(self, first: Array, second: Array, wavelength: Array) -> None:
+        self.first, self.second = first.clip(0), second.clip(0)
+        level = self.second.mean(axis=0)
+        self._dark = DARK * (level + 0.2 * np.median(level)) + 1e-30
+        count = min(BROAD_BANDS, len(level))
+        broad = np.eye(count)[np.argsort(np.argsort(wavelength)) * count // len(level)]
+        broad /= broad.sum(axis=0)
+        self._logs = np.log(self._raised(self.second))
+        variances, directions = np.linalg.eigh(np.cov((self._logs @ broad).T, bias=True))
+        scales = (1 + variances.clip(0) / (count * SLIGHT**2)) ** -0.25 / np.sqrt(count)
+        self._axes = broad @ directions * scales
+        self._points = self._logs @ self._axes
 
-    def _distances(self, spectra: Array) -> Array:
-        return np.asarray(cdist(spectra * self._weights, self.second * self._weights))
+    def _raised(self, spectra: Array) -> Array:
+        return np.asarray(spectra.clip(0) + self._dark)
 
-    def spacing(self) -> float:
-        """Between a pixel of the second and the nearest that isn't a copy of it."""
-        apart = self._distances(self.second[: len(self.first)])
-        return float(np.median(np.where(apart > 0, apart, np.inf).min(axis=1)))
+    def pairs(self, light: Light) -> _Pairs:
+        return _paired(np.log(self._raised(light.on(self.first))) @ self._axes, self._points)
 
-    def mismatch(self, light: Light) -> float:
-        return float(np.quantile(self._distances(light.on(self.first)).min(axis=1), SHARED))
+    def own_mismatch(self) -> float:
+        count = min(len(self.first), len(self.second) // 2)
+        return _paired(*np.split(self._points, [count])).mismatch if count else -np.inf
 
-    def refined(self, light: Light, with_offset: bool) -> Light:
+    def cost(self, change: _Change) -> float:
+        return self.pairs(change.light).mismatch + PRIOR * float(np.sum(change.amounts[1:] ** 2))
+
+    def with_broad_fit(self, change: _Change) -> _Change:
+        """By Gauss and Newton's method, pairing anew at each step."""
+        priors = np.r_[1e-9, np.full(len(change.amounts) - 1, PRIOR)]
         for _ in range(ROUNDS):
-            apart = self._distances(light.on(self.first))
-            nearest = apart.min(axis=1)
-            paired = nearest <= np.quantile(nearest, SHARED)
-            before, after = self.first[paired], self.second[apart.argmin(axis=1)[paired]]
-            light = _by_spread(before, after) if with_offset else _by_level(before, after)
-        return light
+            light = change.light
+            pairs, lit = self.pairs(light), self._raised(light.on(self.first))
+            by_gain = (light.gain * self.first / lit)[:, None] * change.shapes
+            slopes = np.concatenate([by_gain, change.offsets / lit[:, None]], axis=1) @ self._axes
+            slopes = slopes[pairs.first]
+            misfits = self._points[pairs.second] - (np.log(lit) @ self._axes)[pairs.first]
+            weighted = slopes * pairs.weights[:, None, None]
+            curvature = np.tensordot(weighted, slopes, ([0, 2], [0, 2])) + np.diag(priors)
+            pull = np.einsum("pab,pb->a", weighted, misfits) - priors * change.amounts
+            # Pairs follow the light, so a whole step falls short.
+            step = 1.5 * np.linalg.solve(curvature, pull)
+            change = change._replace(amounts=change.amounts + step.clip(-1, 1))
+        return change
+
+    def with_narrow_fit(self, change: _Change, usual: float) -> _Change:
+        """Each band's gain takes what the ground's own variety can't explain of the misfit."""
+        pairs = self.pairs(change.light)
+        shares = pairs.weights / pairs.weights.sum()
+        of_first = np.bincount(pairs.first, shares)
+        goal = np.bincount(pairs.second, shares) @ self._logs
+        gain, offset = change.light
+        logs = np.log(self._raised(change.light.on(self.first)))
+        spread = sum(np.cov(own.T, bias=True) for own in (logs, self._logs)) * PAIRS_DIFFER / 2
+        spread += LEAST_NOISE**2 * np.eye(len(gain))
+        narrow = np.zeros(len(gain))
+        for _ in range(3):
+            bright = gain * np.exp(narrow) * self.first
+            lit = self._raised(bright + offset)
+            slope = (of_first @ (bright / lit)).clip(max=1)
+            misfit = goal - of_first @ np.log(lit) + slope * narrow
+            narrow = slope * np.linalg.solve(np.diag(slope**2) + spread / usual**2, misfit)
+        return change._replace(base=change.base * np.exp(narrow))
+
+    def fitted(self, base: Array, shapes: Array, offsets: Array, narrow: float) -> _Change:
+        starts = np.outer(STARTS, np.eye(len(shapes) + len(offsets))[0])
+        fits = (self.with_broad_fit(_Change(base, shapes, offsets, start)) for start in starts)
+        change = self.with_narrow_fit(min(fits, key=self.cost), narrow)
+        return self.with_narrow_fit(self.with_broad_fit(change), narrow)
+
+
+def _paired(first: Array, second: Array) -> _Pairs:
+    squares = np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1) - 2 * first @ second.T
+    rows = np.r_[np.arange(len(first)), squares.argmin(axis=0)]
+    columns = np.r_[squares.argmin(axis=1), np.arange(len(second))]
+    shares = np.repeat([0.5 / len(first), 0.5 / len(second)], squares.shape)
+    apart = squares[rows, columns] + SAME**2
+    return _Pairs(rows, columns, shares / apart, float(shares @ np.log(apart)))
 
 
 def _ratio(after: Array, before: Array) -> Array:
@@ -66,39 +163,37 @@ def _ratio(after: Array, before: Array) -> Array:
     return np.asarray(np.interp(np.arange(len(before)), known, after[known] / before[known]))
 
 
-def _by_level(before: Array, after: Array) -> Light:
-    gain = _ratio(after.mean(axis=0), before.mean(axis=0))
-    return Light(gain, np.zeros(len(gain)))
-
-
-def _by_spread(before: Array, after: Array) -> Light:
-    """The reduced major axis, since least squares would shrink the gain at every round."""
-    gain = _ratio(after.std(axis=0), before.std(axis=0))
-    return Light(gain, after.mean(axis=0) - gain * before.mean(axis=0))
+def _best_change(grounds: _Grounds, wavelength: Array, is_reflectance: bool) -> _Change:
+    first, second = grounds.first, grounds.second
+    along = np.log(wavelength / wavelength.min())
+    curves = legvander(2 * along / max(along.max(), 1e-9) - 1, len(RESPONSES)).T
+    tilts, responses = (curves[: len(own) + 1] * np.c_[[1, *own]] for own in (TILTS, RESPONSES))
+    level = second.mean(axis=0)
+    flat = np.full(len(level), np.median(_ratio(level, first.mean(axis=0))))
+    if is_reflectance:
+        return grounds.fitted(flat, tilts, np.empty((0, len(level))), RESIDUES)
+    haze = HAZE * level * np.exp(-HAZE_FALLS * along)
+    by_sky = grounds.fitted(flat, tilts, haze[None], GASES)
+    # The spreads' ratio is free of either sensor's dark current.
+    spreads = _ratio(second.std(axis=0), first.std(axis=0))
+    offsets = np.array([haze, np.full(len(level), level.min())])
+    by_sensor = grounds.fitted(spreads, responses, offsets, DETECTORS)
+    return by_sensor if grounds.cost(by_sensor) < grounds.cost(by_sky) - BETTER else by_sky
 
 
 def change_of_light(
-    first: Array, second: Array, unchanged: Light, is_reflectance: bool
+    first: Array, second: Array, wavelength: Array, unchanged: Light, is_reflectance: bool
 ) -> tuple[Light, bool]:
     """From the first line to the second, and whether their grounds then match.
 
     Both are (pixel, band), on the same bands. is_reflectance: whether both are known to be.
     """
-    grounds = _Grounds(first, second)
-    spacing, before = grounds.spacing(), grounds.mismatch(unchanged)
-    if BETTER * before <= 0.75 * spacing:  # Pixels of one ground are about `spacing` apart.
+    grounds = _Grounds(first, second, wavelength)
+    own, before = grounds.own_mismatch(), grounds.pairs(unchanged).mismatch
+    if before < own + BETTER:
         return unchanged, True
-    by_level = _by_level(first, second)
-    dimmed = Light(np.full_like(by_level.gain, np.median(by_level.gain)), by_level.offset)
-    starts = (unchanged, dimmed, by_level)
-    light = min((grounds.refined(start, False) for start in starts), key=grounds.mismatch)
-    low, high = np.quantile(light.gain / np.median(light.gain), [0.05, 0.95])
-    is_possible = not is_reflectance or 1 / MOST_TILT < low <= high < MOST_TILT
-    starts_with_haze = (light, _by_spread(first, second))
-    hazy = min((grounds.refined(start, True) for start in starts_with_haze), key=grounds.mismatch)
-    if grounds.mismatch(hazy) < OFFSET_BETTER * grounds.mismatch(light):
-        light = hazy
-    after = grounds.mismatch(light)
-    if is_possible and (after < BETTER * before or after <= ALIKE * spacing < before):
-        return light, after <= ALIKE * spacing
-    return unchanged, before <= ALIKE * spacing
+    change = _best_change(grounds, wavelength, is_reflectance)
+    is_possible = not is_reflectance or np.abs(change.amounts[1:]).max() < MOST_TILT
+    if is_possible and (after := grounds.cost(change)) < before - BETTER:
+        return change.light, after < own + ALIKE
+    return unchanged, before < own + ALIKE

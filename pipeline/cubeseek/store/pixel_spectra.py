@@ -1,7 +1,7 @@
 """The spectra of a few pixels, kept in a store so that its report needs no scene."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,10 +15,12 @@ class PixelSpectra(NamedTuple):
     places: Array  # (pixel, 2): rows and columns
     own: Array  # (pixel, band), on all the scene's bands, with NaN for no data
     ground: Array  # (pixel, band): the median of each one's local background
+    within: Array | None = None  # (pixel, band): the mean of its hit round it, if that was asked
 
     @classmethod
     def joined(cls, parts: Sequence["PixelSpectra"]) -> "PixelSpectra":
-        return cls._make(map(np.concatenate, zip(*parts)))
+        fields: list[Any] = [None if own[0] is None else np.concatenate(own) for own in zip(*parts)]
+        return cls(*fields)
 
     def indices_of(self, places: Array) -> Array:
         """Of each of the (n, 2) places, or −1 for one that isn't here."""
@@ -27,7 +29,8 @@ class PixelSpectra(NamedTuple):
 
 
 def write_pixel_spectra(store: str, spectra: PixelSpectra, zarr_format: int) -> None:
-    write_bundle(f"{store}/{GROUP}", spectra._asdict(), zarr_format=zarr_format)
+    arrays = {name: own for name, own in spectra._asdict().items() if own is not None}
+    write_bundle(f"{store}/{GROUP}", arrays, zarr_format=zarr_format)
 
 
 def read_pixel_spectra(store: str) -> PixelSpectra | None:

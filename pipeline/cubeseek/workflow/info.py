@@ -127,6 +127,7 @@ def _findings_facts(folder: str) -> dict[str, Any]:
             entry["hits"] for entry in entries if entry["group"] not in groups - {entry["material"]}
         ),
         "least_confidence": summary["least_confidence"],
+        **{f"{mark}_in_review": hits for mark, hits in (summary.get("review") or {}).items()},
         "inferences": summary["inferences"],
     }
 

@@ -23,6 +23,7 @@ MOST_READ = 0.1
 SMALL_SCENE = 2**27  # values
 
 PEAK = np.dtype([("map", "i4"), ("score", "f4"), ("row", "i4"), ("column", "i4")])
+Extents = Mapping[tuple[int, int], Array]  # by peak, (2, pixel): its hit's pixels within `REACH`
 
 
 def peaks_per_map(maps: int) -> int:
@@ -84,19 +85,25 @@ def _ground(values: Array, row: int, column: int) -> Array:
     return ordered[np.arange(len(ordered)), known // 2]
 
 
-def _read_group(groups: Mapping[Window, Array], cube: Cube, place: Window) -> PixelSpectra:
+def _read_group(
+    groups: Mapping[Window, Array], extents: Extents, cube: Cube, place: Window
+) -> PixelSpectra:
     """Most files can be read only in whole lines or blocks, so read once, and decode a little."""
     window = place.grown(REACH, cube.shape)
     fetched = replace(cube, source=FetchedSource(cube.source, window, cube.source.read(window)))
     own = []
     ground = []
+    within = []
     for row, column in groups[place].tolist():
         around = Window(row, row + 1, column, column + 1).grown(REACH, cube.shape)
         values = fetched.values(around)
         at = (row - around.top, column - around.left)
         own.append(values[at].copy())
         ground.append(_ground(values, *at))
-    return PixelSpectra(groups[place], np.array(own), np.array(ground))
+        inside = extents.get((row, column), np.array([[row], [column]]))
+        within.append(values[inside[0] - around.top, inside[1] - around.left].mean(axis=0))
+    means = np.array(within) if extents else None
+    return PixelSpectra(groups[place], np.array(own), np.array(ground), means)
 
 
 def affordable_places(cube: Cube, peaks: Array) -> Array:
@@ -114,7 +121,7 @@ def affordable_places(cube: Cube, peaks: Array) -> Array:
     return np.asarray(places[turn[cells.ravel()] < max(allowed, 1)])
 
 
-def read_spectra(cube: Cube, places: Array) -> PixelSpectra:
+def read_spectra(cube: Cube, places: Array, extents: Extents | None = None) -> PixelSpectra:
     """At (n, 2) rows and columns, of which there is at least one, in no particular order."""
     places = np.unique(places, axis=0).astype(np.int64)
     _, cells = np.unique(places // cube.sweep_shape(), axis=0, return_inverse=True)
@@ -124,5 +131,5 @@ def read_spectra(cube: Cube, places: Array) -> PixelSpectra:
         top, left = own.min(axis=0).tolist()
         bottom, right = (own.max(axis=0) + 1).tolist()
         groups[Window(top, bottom, left, right)] = own
-    read = partial(_read_group, groups)
+    read = partial(_read_group, groups, extents or {})
     return cube.reduce("spectra", read, PixelSpectra.joined, list(groups), REACH, flat=True)
