@@ -37,6 +37,14 @@ class Label(NamedTuple):
     material: str
 
 
+class Seen(NamedTuple):
+    """One line's pixels, on another's bands and under its light."""
+
+    samples: dict[Label, list[MatchedTarget]]
+    is_relit: bool  # whether that light differs, or is unknown
+    notes: list[str]
+
+
 def thinned(spectra: Array, most: int) -> Array:
     return spectra[:: -(-len(spectra) // most)]
 
@@ -113,7 +121,7 @@ class LinePixels:
         return np.array([resample(nm, own, scene.wavelength, widths) for own in spectra])
 
     def _light(self, ground: Array, scene: SceneBands, shared: Array) -> tuple[Light, bool, str]:
-        """The change, whether it is known, and a note on it."""
+        """The change, whether it is known, and a note unless there is surely none."""
         assert scene.sample is not None
         quantities = {self.quantity, known_quantity(scene)}
         scale = scene_scale(without_saturation(scene)) / self.full_scale
@@ -133,10 +141,8 @@ class LinePixels:
             return light, False, caution(f"{unlike}, so its pixels may be missed here. {remedy}")
         return unchanged, False, f"As {unlike}, its pixels are sought brighter and darker too."
 
-    def seen_in(
-        self, scene: SceneBands, picks: Collection[str]
-    ) -> tuple[dict[Label, list[MatchedTarget]], list[str]]:
-        """On that scene's bands and under its light, and notes. picks: the names of all."""
+    def seen_in(self, scene: SceneBands, picks: Collection[str]) -> Seen:
+        """picks: the names of all that are sought as pixels."""
         ground = self._on_bands(self.ground, scene)
         shared = scene.good & np.isfinite(ground).all(axis=0)
         if shared.sum() < FEWEST_BANDS:
@@ -156,4 +162,4 @@ class LinePixels:
                 for number, own in enumerate(lit, 1)
                 for factor in (BRIGHTNESSES if varies else [1])
             ]
-        return samples, [*self.described(), *filter(None, [note])]
+        return Seen(samples, bool(note), [*self.described(), *filter(None, [note])])

@@ -81,8 +81,10 @@ class Search:
         others, more_notes = _samples(cube, scene, replace(self.others, pixels=some_others))
         picked, names = self.picked, self.names
         marked: dict[Label, list[MatchedTarget]] = {}
+        relit: set[str] = set()
         for line in self.lines:
-            lent, said = line.seen_in(scene, picked)
+            lent, is_relit, said = line.seen_in(scene, picked)
+            relit |= {name for role, name in lent if is_relit and role is Role.PICKED}
             more_notes += said
             for (role, name), samples in lent.items():
                 if role is Role.OTHER:
@@ -102,6 +104,7 @@ class Search:
             library,
             notes=[*notes, *more_notes, *library.notes],
             picked=picked,
+            relit=frozenset(relit),
             reviews=reviews_of(marked, library.bands, scene.wavelength),
             lent={
                 name: len(library.sought[name]) - len(self.sought.pixels.get(name, ()))

@@ -29,6 +29,7 @@ class Library:
     notes: list[str]
     picked: frozenset[str] = frozenset()  # those that are sought as pixels of a scene
     lent: Mapping[str, int] = field(default_factory=dict)  # a pick's last samples: other lines'
+    relit: frozenset[str] = frozenset()  # picks with samples that were under other light
     reviews: Mapping[str, Review] = field(default_factory=dict)  # by pick
 
 

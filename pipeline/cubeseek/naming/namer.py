@@ -91,7 +91,7 @@ class Namer:
                 rivals = candidates.atoms[is_rival & (owners != material)]
                 review = library.reviews[name].on(channels) if name in library.reviews else None
                 picks[material] = kinds.pick(
-                    spectra[name], rivals, review, library.lent.get(name, 0)
+                    spectra[name], rivals, review, library.lent.get(name, 0), name in library.relit
                 )
         names = Names.of(candidates)
         return cls(line, names, picks, Depths.of(line, names))

@@ -21,6 +21,7 @@ from cubeseek.naming.segmenting import Block, segment_means
 
 MOST_PICKED = 64  # pixels of one pick that stand for it by themselves, beside its mean
 KEPT_REACH = 0.5  # of a picked pixel's. With more, each round of review would creep outward.
+RELIT_ERROR = 0.7  # in each channel of a relit pick's contrast, against one unit of distance
 
 
 class Likeness(NamedTuple):
@@ -46,6 +47,7 @@ class Pick:
     own: Array  # (point, axis): the mean of the picked pixels, and some of them
     rivals: Array  # (rival, axis)
     unit: float  # of distance
+    leeway: Array  # (axis, axis): shortens the ways in which another line's light may mislead
     kept: Array  # (point, axis): the hits that a review kept
     boundary: Boundary | None  # if there was a review
 
@@ -54,9 +56,10 @@ class Pick:
         to_rivals = cdist(points, self.rivals)
         nearest = self.rivals[to_rivals.argmin(axis=1)]
         way = self.own[0] - nearest
+        to_own = cdist(points @ self.leeway, self.own @ self.leeway).min(axis=1)
         to_kept = cdist(points, self.kept).min(axis=1, initial=np.inf) / KEPT_REACH
         return Likeness(
-            np.minimum(cdist(points, self.own).min(axis=1), to_kept) / self.unit,
+            np.minimum(to_own, to_kept) / self.unit,
             to_rivals.min(axis=1) / self.unit,
             np.sum((points - nearest) * way, axis=1) / np.sum(way**2, axis=1).clip(1e-30),
         )
@@ -80,10 +83,20 @@ class KindsOfGround:
         means, _ = segment_means(np.unique(labels, return_inverse=True)[1], sample)
         return cls(whitener, components, scales, sample, means)
 
-    def pick(self, picked: Array, others: Array, review: Review | None, lent: int) -> Pick:
+    def _leeway(self, centre: Array, axes: Array, unit: float) -> Array:
+        """Light is fitted to the ground, so its error grows with a pick's contrast to that."""
+        apart = cdist(self.sample @ axes, centre @ axes)[:, 0]
+        contrast = centre[0] - self.sample[apart <= np.quantile(apart, 0.1)].mean(axis=0)
+        errors = RELIT_ERROR * contrast[:, None] * axes / unit
+        return inverse_root(np.eye(axes.shape[1]) + errors.T @ errors)
+
+    def pick(
+        self, picked: Array, others: Array, review: Review | None, lent: int, is_relit: bool
+    ) -> Pick:
         """The arrays are (spectrum, channel). others: more rivals, however near they are.
 
         lent: how many of the last of `picked` come from other lines, and were thinned there.
+        is_relit: whether any of those were under other light.
         """
         centre = picked.mean(axis=0, keepdims=True)
         # A rare material may differ in a way that the scene's components don't span.
@@ -99,7 +112,7 @@ class KindsOfGround:
         apart = cdist(self.means @ axes, own).min(axis=1)
         is_rival = apart >= min(CONSTANTS.pick_reach * unit, apart.max())
         rivals = np.vstack([self.means[is_rival], others])
-        if review is None:
-            return Pick(axes, own, rivals @ axes, unit, own[:0], None)
-        boundary = Boundary.of(self.whitener, samples, review)
-        return Pick(axes, own, rivals @ axes, unit, review.kept @ axes, boundary)
+        leeway = self._leeway(centre, axes, unit) if is_relit else np.eye(axes.shape[1])
+        kept = own[:0] if review is None else review.kept @ axes
+        boundary = None if review is None else Boundary.of(self.whitener, samples, review)
+        return Pick(axes, own, rivals @ axes, unit, leeway, kept, boundary)

@@ -38,7 +38,8 @@ PAIRS_DIFFER = 0.03  # Paired pixels' means differ by this share of the ground's
 LEAST_NOISE = 0.002  # and by this in each band.
 
 # In the mismatch, which is the mean logarithm of the pairs' squared distances.
-BETTER = 0.7  # A freer change of light must gain this much.
+CHANGED = 0.35  # A change of light must gain this much,
+BETTER = 0.7  # and one of sensor this much more.
 ALIKE = 1.8  # Grounds match if they are within this of the second's match with itself.
 
 
@@ -190,10 +191,10 @@ def change_of_light(
     """
     grounds = _Grounds(first, second, wavelength)
     own, before = grounds.own_mismatch(), grounds.pairs(unchanged).mismatch
-    if before < own + BETTER:
+    if before < own + CHANGED:
         return unchanged, True
     change = _best_change(grounds, wavelength, is_reflectance)
     is_possible = not is_reflectance or np.abs(change.amounts[1:]).max() < MOST_TILT
-    if is_possible and (after := grounds.cost(change)) < before - BETTER:
+    if is_possible and (after := grounds.cost(change)) < before - CHANGED:
         return change.light, after < own + ALIKE
     return unchanged, before < own + ALIKE
