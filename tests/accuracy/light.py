@@ -1,6 +1,6 @@
 """Pixels that were picked in one line, sought in a second under other light and on other bands.
 
-San Diego, HYDICE, Berlin and Jasper Ridge served in building this, with other seeds.
+These grounds served in building this, but with other seeds, and so with other minerals.
 """
 
 from collections import Counter
@@ -67,7 +67,7 @@ def table(data):
         grounds(data)["Jasper Ridge"],
     ]
     columns = []
-    for seed, (_, cube, nm) in enumerate(places, 200):
+    for seed, (_, cube, nm) in enumerate(places, 300):
         rng = np.random.default_rng(seed)
         halves = np.array_split(cube / (1e4 if np.median(cube) > 100 else 1), 2)
         columns.append(Counter())

@@ -45,7 +45,8 @@ def _texture(blocks: Sequence[Block], noise: Array) -> Array:
 class Pick:
     axes: Array  # (channel, axis)
     own: Array  # (point, axis): the mean of the picked pixels, and some of them
-    rivals: Array  # (rival, axis)
+    rivals: Array  # (rival, axis): kinds of ground, and then other picks and the others
+    kinds: int  # how many are of ground
     unit: float  # of distance
     leeway: Array  # (axis, axis): shortens the ways in which another line's light may mislead
     kept: Array  # (point, axis): the hits that a review kept
@@ -53,10 +54,13 @@ class Pick:
 
     def likeness(self, spectra: Array) -> Likeness:
         points = spectra @ self.axes
-        to_rivals = cdist(points, self.rivals)
+        eased = points @ self.leeway
+        # Other picks get the same leeway, or this one would take their pixels.
+        ground, others = np.split(self.rivals, [self.kinds])
+        to_rivals = np.hstack([cdist(points, ground), cdist(eased, others @ self.leeway)])
         nearest = self.rivals[to_rivals.argmin(axis=1)]
         way = self.own[0] - nearest
-        to_own = cdist(points @ self.leeway, self.own @ self.leeway).min(axis=1)
+        to_own = cdist(eased, self.own @ self.leeway).min(axis=1)
         to_kept = cdist(points, self.kept).min(axis=1, initial=np.inf) / KEPT_REACH
         return Likeness(
             np.minimum(to_own, to_kept) / self.unit,
@@ -115,4 +119,4 @@ class KindsOfGround:
         leeway = self._leeway(centre, axes, unit) if is_relit else np.eye(axes.shape[1])
         kept = own[:0] if review is None else review.kept @ axes
         boundary = None if review is None else Boundary.of(self.whitener, samples, review)
-        return Pick(axes, own, rivals @ axes, unit, leeway, kept, boundary)
+        return Pick(axes, own, rivals @ axes, int(is_rival.sum()), unit, leeway, kept, boundary)
