@@ -176,6 +176,9 @@ def review_with(fingerprint="f", **changes):
 def test_a_review_is_read_as_an_editor_saved_it(tmp_path):
     (tmp_path / "review.json").write_text(json.dumps(review_with(mark="Kept ", row=5.0)), "utf-16")
     assert read_review(str(tmp_path / "review.json")) == {"f": [Mark("a", 5, 6, True)]}
+    edited = json.dumps(review_with(material='a #1, ] // "b"')).replace('"}]', '"}, /* gone */ ]')
+    (tmp_path / "review.json").write_text(f"// my marks\r\n{edited}", "utf-8-sig")
+    assert read_review(str(tmp_path / "review.json"))["f"][0].material == 'a #1, ] // "b"'
 
 
 @pytest.mark.parametrize(

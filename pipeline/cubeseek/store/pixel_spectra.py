@@ -1,7 +1,7 @@
 """The spectra of a few pixels, kept in a store so that its report needs no scene."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,10 @@ class PixelSpectra(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["PixelSpectra"]) -> "PixelSpectra":
-        fields: list[Any] = [None if own[0] is None else np.concatenate(own) for own in zip(*parts)]
-        return cls(*fields)
+        places, own, ground, within = zip(*parts)
+        has_all = all(part is not None for part in within)
+        means = np.concatenate(within) if has_all else None
+        return cls(np.concatenate(places), np.concatenate(own), np.concatenate(ground), means)
 
     def indices_of(self, places: Array) -> Array:
         """Of each of the (n, 2) places, or −1 for one that isn't here."""
