@@ -105,6 +105,8 @@ class Namer:
         owner = candidates.atom_materials[evidence.atom]
         group, material = names.of_group[evidence.group], names.of_material[owner]
         share = expit(log_odds(weights["member"], member_terms)) * (material > 0)
+        # Real specimens seldom tie, so the regression can't know that a tie is even odds.
+        share = np.minimum(share, expit(evidence.member_margin))
         share *= expit(log_odds(weights["listed"], member_terms))
         is_alone = np.array([len(own) == 1 for own in candidates.members])[evidence.group]
         share[is_alone | (material == group)] = 1
