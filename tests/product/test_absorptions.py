@@ -8,6 +8,7 @@ import xarray as xr
 import cubeseek
 from cubeseek.background.noise import band_noise
 from cubeseek.kernels.absorption import measure_absorption
+from cubeseek.spectra.features import read_features
 from twins import absorption as twin
 
 NM = np.arange(1900, 2500, 10.0)
@@ -110,6 +111,13 @@ def test_built_in_features_that_the_bands_lack_are_left_out():
 
 
 @pytest.mark.parametrize(
+    "span", [" 2120 – 2300 nm", "2120−2300", "2120nm-2300NM", "2120 to 2300.0", "2120:2300"]
+)
+def test_a_range_is_read_as_people_type_it(span):
+    assert read_features(f"mica ={span}") == {"mica": (2120, 2300)}
+
+
+@pytest.mark.parametrize(
     ("features", "options", "cause"),
     [
         ("mica=2.12-2.3", {}, "don't cover mica"),
@@ -119,6 +127,7 @@ def test_built_in_features_that_the_bands_lack_are_left_out():
         ({"mica": (2300, 2120)}, {}, "rising"),
         ({"mica": 2200}, {}, "two wavelengths"),
         (["a=2100-2200", "a=2200-2300"], {}, "one name"),
+        ([f"{n}=2100-2300" for n in range(1001)], {}, "at most 1,000"),
         (None, {"wavelengths": None}, "has no wavelengths"),
     ],
 )

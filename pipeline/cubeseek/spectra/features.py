@@ -23,7 +23,9 @@ BUILT_IN: dict[str, Span] = {
 FEWEST_BANDS = 5
 SAME_BAND = 0.5  # of the usual step, within which two spectrometers' bands count as one
 WIDEST_GAP = 0.3  # of a range
-_NUMBER = r"\s*(\d+\.?\d*)\s*"
+MOST_FEATURES = 1000
+_WAVELENGTH = r"\s*(\d+(?:\.\d*)?)\s*(?:nm\s*)?"
+_RANGE = re.compile(f"{_WAVELENGTH}(?:[-–—−:,]|to){_WAVELENGTH}", re.IGNORECASE)
 
 
 def _parsed(text: str) -> tuple[str, Any]:
@@ -31,11 +33,11 @@ def _parsed(text: str) -> tuple[str, Any]:
         if text.strip().casefold() == name.casefold():
             return name, span
     name, _, span_text = text.rpartition("=")
-    if not (match := re.fullmatch(f"{_NUMBER}[-–:,]{_NUMBER}(?:nm)?\\s*", span_text)):
+    if not (match := _RANGE.fullmatch(span_text)):
         raise InputError(
             f"--feature is {text}. Give NAME=FROM-TO in nm, or one of {', '.join(BUILT_IN)}."
         )
-    return name.strip() or span_text.strip(), match.groups()
+    return name.strip() or span_text.strip(), tuple(map(float, match.groups()))
 
 
 def _span(name: str, given: Any) -> Span:
@@ -55,6 +57,8 @@ def read_features(given: Features) -> dict[str, Span]:
     else:
         texts = [given] if isinstance(given, str) else () if given is None else given
         pairs = [_parsed(str(text)) for text in texts]
+    if len(pairs) > MOST_FEATURES:
+        raise InputError(f"There are {len(pairs):,} features. Give at most {MOST_FEATURES:,}.")
     features = {name: _span(name, span) for name, span in pairs}
     if len(features) < len(pairs):
         raise InputError("Two features have one name. Rename one.")
