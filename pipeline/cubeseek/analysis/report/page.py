@@ -5,10 +5,11 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, StrictUndefined, Template
 
 from cubeseek.analysis.report.content import Content
 from cubeseek.analysis.report.page_data import page_data
@@ -50,6 +51,14 @@ ACCURACY_ROWS = 120
 
 def _web_file(name: str) -> str:
     return (files(__package__) / "web" / name).read_text("utf-8")
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(_web_file("page.html"))
 
 
 def _leaflet_file(name: str) -> str:
@@ -114,10 +123,7 @@ def write_page(content: Content, path: str) -> None:
     )
     absent.sort(key=lambda verdict: verdict.name.casefold())
     scripts = {"leaflet": _leaflet_file("leaflet.js"), "own": _own_script()}
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    page = environment.from_string(_web_file("page.html")).stream(
+    page = _template().stream(
         content=content,
         headline=headline(found, possible, labels),
         labels=labels,
