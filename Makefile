@@ -2,19 +2,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST_OPTIONS ?= --numprocesses 2 --dist loadfile
+PYTEST_OPTIONS ?= --numprocesses 2 --dist loadfile --no-loadscope-reorder
 # For the report's script and styles.
 BIOME ?= npx --yes @biomejs/biome@2.3.11
 
 # Many tests start the command afresh. Bytecode is made as it is needed, and must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-floors test-newest lint accuracy papers benchmarks
+.PHONY: demo test pytest test-floors test-newest lint accuracy papers benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/cubeseek demo
 
-test: lint
+test: lint pytest
+
+pytest: $(VENV)/installed-test
 	$(BIN)/pytest -q $(PYTEST_OPTIONS)
 
 # The tests again, with every dependency at the lowest version that pyproject.toml allows.

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import sklearn
 
 import cubeseek
 from cubeseek.kernels.sparse.dictionary import learn_dictionary
@@ -106,6 +107,14 @@ def test_hss(scene, outer, inner, sparsity):
     np.testing.assert_allclose(scores, expected, rtol=2e-5)
 
 
+@pytest.fixture
+def unchecked_arguments():
+    """On a ring, scikit-learn takes longer over its checks than over the fit."""
+    with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
+        yield
+
+
+@pytest.mark.usefixtures("unchecked_arguments")
 @pytest.mark.parametrize(
     "options",
     [

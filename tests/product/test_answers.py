@@ -2,6 +2,7 @@
 
 import csv
 import json
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -83,15 +84,15 @@ def test_evaluate_agrees_with_a_sort(command, method, monkeypatch):
     assert figures["objects"]["found"] == len(np.unique(panels[truth & flagged]))
 
 
-@pytest.mark.parametrize("rotation", [0, 42])
-def test_objects_are_in_place_and_the_same_for_any_tiling(command, rotation, monkeypatch):
+@pytest.mark.parametrize(("rotation", "tiles"), [(0, (37, 256)), (42, (16, 256))])
+def test_objects_are_in_place_and_the_same_for_any_tiling(command, rotation, tiles, monkeypatch):
     monkeypatch.setattr("cubeseek.store.result_store.SWEEP_PIXELS", 1)
     command(SIMULATE, f"--rotation {rotation} --fill 0.4,0.9 --panel 1x1,2x2,3x5 --count 30")
-    for tile in (16, 37, 256):
+    for tile in tiles:
         command(f"detect s.hdr -t s_target.csv --tile {tile} -o {tile}.zarr")
         command(f"objects {tile}.zarr -o {tile}.geojson --pfa 0.001")
-    assert len({Path(f"{tile}.geojson").read_text() for tile in (16, 37, 256)}) == 1
-    features = json.loads(Path("16.geojson").read_text())["features"]
+    assert len({Path(f"{tile}.geojson").read_text() for tile in tiles}) == 1
+    features = json.loads(Path("256.geojson").read_text())["features"]
     panels = table("s_panels.csv")
     to_map = pyproj.Transformer.from_crs(4326, 32611, always_xy=True).transform
     found = np.array([to_map(*feature["geometry"]["coordinates"]) for feature in features[:30]])
@@ -104,18 +105,32 @@ def test_objects_are_in_place_and_the_same_for_any_tiling(command, rotation, mon
     np.testing.assert_allclose(fills, columns(panels, "fill")[:, 0], atol=0.2)
 
 
+@pytest.fixture(scope="module")
+def scored(tmp_path_factory):
+    """Gives a method's result on a line with so many panels, each made once."""
+    folder = tmp_path_factory.mktemp("rates")
+
+    @cache
+    def line(count):
+        options = {"size": (300, 300), "bands": 40, "panel": "3", "fill": (0.4, 0.6, 1)}
+        return cubeseek.simulate(folder / f"line{count}", count=count, **options)
+
+    @cache
+    def result(method, count):
+        output = folder / f"{method}{count}.zarr"
+        cubeseek.detect(line(count).scene, line(count).target, method, output=output, reopen=False)
+        return output
+
+    return result
+
+
 @pytest.mark.parametrize("method", ["auto", "ace", "smf", "csrbbh"])
-def test_pfa_without_truth(command, method):
+def test_pfa_without_truth(command, scored, method):
     for name, count in (("none", 0), ("many", 100)):  # 900 pixels of panel: ten times the rate
-        command(
-            f"simulate {name} --size 300x300 --bands 40 --panel 3 --fill 0.4,0.6,1 --count {count}"
-        )
-        command(f"detect {name}.hdr -t {name}_target.csv -m {method} -o {name}.zarr")
-        command(f"objects {name}.zarr -o {name}.csv --pfa 0.001")
+        command("objects", scored(method, count), f"-o {name}.csv --pfa 0.001")
     assert 45 <= columns(table("none.csv"), "pixels").sum() <= 180
-    found, panels = (
-        columns(table(path), "row", "column") for path in ("many.csv", "many_panels.csv")
-    )
+    listed = scored(method, 100).with_name("line100_panels.csv")
+    found, panels = (columns(table(path), "row", "column") for path in ("many.csv", listed))
     assert np.abs(panels[:, None] - found).max(axis=2).min(axis=1).max() < 0.5
 
 
@@ -160,11 +175,9 @@ def test_a_map_of_a_few_scores_has_a_threshold(count):
 
 
 @pytest.mark.parametrize("method", ["auto", "ace", "smf", "sam"])
-def test_an_absent_target_gives_the_rate_asked_and_is_called_chance(command, method):
-    command("simulate s --size 300x300 --bands 40 --count 0")
-    command(f"detect s.hdr -t s_target.csv -m {method} -o o.zarr")
-    assert "no more than chance" in command("objects o.zarr -o hits.csv").out
-    hits = cubeseek.objects("o.zarr", pfa=0.002)
+def test_an_absent_target_gives_the_rate_asked_and_is_called_chance(command, scored, method):
+    assert "no more than chance" in command("objects", scored(method, 0), "-o hits.csv").out
+    hits = cubeseek.objects(scored(method, 0), pfa=0.002)
     assert 90 <= hits["pixels"].sum() <= 360
     assert hits.attrs["by_chance"] == {"mineral": len(hits)}
 

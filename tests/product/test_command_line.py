@@ -85,7 +85,8 @@ def everything():
     ],
 )
 def test_bad_input_is_explained_and_harms_nothing(command, words, cause):
-    command(f"{DETECT} -o old.zarr")
+    if "old.zarr" in words:
+        command(f"{DETECT} -o old.zarr")
     before = everything()
     printed = command(words, status=2)
     assert cause in printed.err and len(printed.err) < 500 and not printed.out

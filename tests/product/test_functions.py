@@ -3,6 +3,7 @@
 import inspect
 import json
 import logging
+import os
 from pathlib import Path
 
 import numpy as np
@@ -167,9 +168,13 @@ def test_info_and_methods(line, command):
     assert all(f"{row.method}: {row.summary}" in printed for row in cubeseek.methods().itertuples())
 
 
-def test_demo(command):
-    command("demo a")
-    assert same_bytes("a/hits.geojson", cubeseek.demo("b").hits_file)
+def test_the_demo_runs_again_and_ends_with_hits_and_the_report(command):
+    os.rename(cubeseek.demo().hits_file, "first.geojson")
+    Path("cubeseek-demo/hits.geojson").write_text("to be replaced")
+    lines = command("demo").out.splitlines()
+    assert same_bytes("cubeseek-demo/hits.geojson", "first.geojson")
+    assert "Hits in all" in lines[-2] and Path(lines[-1].removeprefix("Report: ")).exists()
+    assert float(next(line for line in lines if line.startswith("auto")).split()[2]) > 0.99
 
 
 def test_exclude_says_when_it_meets_nothing_or_everything(line):

@@ -27,14 +27,6 @@ FORMULA = "=1+1"
 
 
 @pytest.fixture(scope="module")
-def browser():
-    if browsing.CHROMIUM is None:
-        pytest.skip("needs Chromium on the PATH")
-    with browsing.chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
 def findings(tmp_path_factory):
     """Four panels of one material and two of another, on a rotated grid."""
     folder = tmp_path_factory.mktemp("findings")
@@ -291,10 +283,3 @@ def test_long_names_are_shortened_but_stay_apart():
     # "white roof material…" would pass for either.
     alike = ["white roof material (unknown)", "white roof material (polyethylene)"]
     assert short_labels(alike)[alike[1]].endswith("(polyethylene)")
-
-
-def test_the_demo_ends_with_hits_and_the_report(command):
-    for _ in range(2):
-        lines = command("demo").out.splitlines()
-    assert "Hits in all" in lines[-2] and Path(lines[-1].removeprefix("Report: ")).exists()
-    assert float(next(line for line in lines if line.startswith("auto")).split()[2]) > 0.99

@@ -18,14 +18,6 @@ ROWS = "#hits tbody tr"
 
 
 @pytest.fixture(scope="module")
-def browser():
-    if browsing.CHROMIUM is None:
-        pytest.skip("needs Chromium on the PATH")
-    with browsing.chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("line")
     scene = made_findings.write_inputs(folder)

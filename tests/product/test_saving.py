@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -68,16 +69,24 @@ LOSING = {
 }
 
 
+@cache
+def expected():
+    return run(CUBE).compute()
+
+
 def assert_models_fit(part, scene):
     with warnings.catch_warnings():
         warnings.simplefilter("error", cubeseek.CubeseekWarning)
         cubeseek.save(part, "part.zarr")
     saved = cubeseek.open_result("part.zarr")
-    again = cubeseek.detect(scene, model="part.zarr")
+    again = cubeseek.detect(scene, model="part.zarr").compute()
+    unsaved = cubeseek.detect(scene, model=part).compute()
     assert list(again) == list(saved) and list(again.target) == list(saved.target)
     for name in saved:
-        np.testing.assert_array_equal(cubeseek.detect(scene, model=part)[name], again[name])
-        np.testing.assert_allclose(again[name], run(scene)[name].sel(target=saved.target), 1e-6)
+        np.testing.assert_array_equal(unsaved[name], again[name])
+        np.testing.assert_allclose(
+            again[name], expected()[name].sel(target=saved.target.values), 1e-6
+        )
 
 
 @pytest.mark.parametrize("reopened", [False, True])
