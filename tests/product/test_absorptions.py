@@ -110,6 +110,19 @@ def test_built_in_features_that_the_bands_lack_are_left_out():
     assert "ferric (730 to 1270 nm)" in found.attrs["inferences"][-1]
 
 
+def test_a_deep_doublet_always_has_a_depth_and_agrees_with_the_twin():
+    rng = np.random.default_rng(0)
+    dips = [np.exp(-0.5 * ((NM - at) / width) ** 2) for at, width in ((2168, 16), (2208, 9))]
+    pixels = 0.4 * (1 - rng.uniform((0.08, 0.13), (0.12, 0.17), (200, 2)) @ dips)
+    pixels += rng.normal(0, 0.002, pixels.shape)
+    bands = np.flatnonzero((NM >= 2120) & (NM <= 2250))
+    noise = np.full(len(bands), 0.002)
+    fast = measure_absorption(pixels, bands, NM[bands], noise)
+    plain = [twin.measure_absorption(NM[bands], own[bands], noise) for own in pixels]
+    assert fast[:, 0].min() > 0.08
+    np.testing.assert_allclose(fast, plain, rtol=1e-3, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     "span", [" 2120 – 2300 nm", "2120−2300", "2120nm-2300NM", "2120 to 2300.0", "2120:2300"]
 )

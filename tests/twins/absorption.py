@@ -42,19 +42,23 @@ def measure_absorption(nm, values, noise):
         inside = run_round(band, depths > level)
         return np.arange(max(inside[0] - 1, 0), min(inside[-1] + 2, len(nm)))
 
-    core = down_to(depths[band] - min(12 * spread, 0.6 * depths[band]))
-    kept = depths[core].clip(0.05 * depths[band])
-    (c, b, a), covariance = np.polyfit(
-        nm[core] - nm[band], np.log(kept), 2, w=kept / spread, cov="unscaled"
-    )
-    x = -b / (2 * c)
-    position, depth = nm[band] + x, np.exp(np.polyval([c, b, a], x))
-    if c >= 0 or not nm[core[0]] < position < nm[core[-1]]:
-        return NONE
-    of_depth, of_position = depth * np.array([x**2, x, 1]), np.array([2 * x, 1, 0]) / (2 * c)
     shares = np.abs(places[::-1] - nm[band]) / np.ptp(places)
     height = shares**2 @ variances / continuum[band] ** 2
-    if depth <= 5 * np.sqrt(of_depth @ covariance @ of_depth + height):
+    reach = min(12 * spread, 0.6 * depths[band])
+    for halvings in range(4 if depths[band] > 5 * spread else 1):
+        core = down_to(depths[band] - reach / 2**halvings)
+        kept = depths[core].clip(0.05 * depths[band])
+        (c, b, a), covariance = np.polyfit(
+            nm[core] - nm[band], np.log(kept), 2, w=kept / spread, cov="unscaled"
+        )
+        x = -b / (2 * c)
+        if c >= 0 or not nm[core[0]] < nm[band] + x < nm[core[-1]]:
+            continue
+        position, depth = nm[band] + x, np.exp(np.polyval([c, b, a], x))
+        of_depth, of_position = depth * np.array([x**2, x, 1]), np.array([2 * x, 1, 0]) / (2 * c)
+        if depth > 5 * np.sqrt(of_depth @ covariance @ of_depth + height):
+            break
+    else:
         return NONE
     tilt = variances.sum() / (continuum[band] * np.ptp(places)) ** 2
     variance = of_position @ covariance @ of_position + tilt * ((1 - depth) / (2 * c * depth)) ** 2

@@ -22,6 +22,8 @@ CORE = 12.0  # Bands this close to the minimum place it. With no noise that leav
 WIDEST_CORE = 0.6
 FLOOR = 0.05  # keeps the logarithm finite
 
+CORES = 4  # that are tried, each half as deep as the last. A doublet's core is no parabola.
+
 
 @step
 def _upper_hull(nm: Array, values: Array, corners: Array) -> int:
@@ -96,10 +98,10 @@ def _crossing(nm: Array, depths: Array, band: int, direction: int, level: float)
 
 @step
 def _fit_core(
-    nm: Array, depths: Array, band: int, spread: float
+    nm: Array, depths: Array, band: int, reach: float
 ) -> tuple[float, float, float, float, float]:
     """The depth and the position, their variances for unit noise, and the depth's curvature."""
-    level = depths[band] - min(CORE * spread, WIDEST_CORE * depths[band])
+    level = depths[band] - reach
     first, last = _reach(depths, band, -1, level), _reach(depths, band, 1, level)
     s0 = s1 = s2 = s3 = s4 = t0 = t1 = t2 = 0.0
     for at in range(first, last + 1):
@@ -142,13 +144,18 @@ def _measure(
         line = low + slope * (nm[at] - start)
         work[at] = 1 - values[at] / line if line > 0 else 0.0
     spread = noise[band] / continuum
-    depth, position, of_depth, of_position, curvature = _fit_core(nm, work, band, spread)
     # The continuum's errors move both: its height the depth, and its tilt the position.
     along = (nm[band] - start) / (end - start)
     height = ((1 - along) ** 2 * low_variance + along**2 * high_variance) / continuum**2
     tilt = (low_variance + high_variance) / (continuum * (end - start)) ** 2
-    if depth <= SIGNIFICANT * math.sqrt(of_depth * spread**2 + height):
-        return
+    reach = min(CORE * spread, WIDEST_CORE * work[band])
+    for halvings in range(CORES):
+        depth, position, of_depth, of_position, curvature = _fit_core(nm, work, band, reach)
+        if depth > SIGNIFICANT * math.sqrt(of_depth * spread**2 + height):
+            break
+        if halvings == CORES - 1 or work[band] <= SIGNIFICANT * spread:
+            return
+        reach /= 2
     shorter = _crossing(nm, work, band, -1, depth / 2)
     longer = _crossing(nm, work, band, 1, depth / 2)
     out[0] = min(depth, 1.0)
