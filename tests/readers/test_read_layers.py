@@ -179,6 +179,12 @@ def test_a_shifted_mask_of_the_same_size_is_aligned(tmp_path):
     np.testing.assert_array_equal(whole(path), np.pad(MASK[:-2], ((2, 0), (0, 0))))
 
 
+def test_geojson_as_an_editor_left_it(tmp_path):
+    path = write_geojson(tmp_path / "a.geojson", in_degrees)
+    path.write_text("// the lease\n" + path.read_text().replace("]]", "],]"))
+    check_shapes(path, GRID)
+
+
 def test_geojson_on_a_rotated_grid(tmp_path):
     check_shapes(write_geojson(tmp_path / "a.geojson", in_degrees), GRID)
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32632"}}

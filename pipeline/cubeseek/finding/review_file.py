@@ -4,16 +4,13 @@ import json
 import re
 from typing import Any, NamedTuple
 
+from cubeseek.common.loose_json import strict_json
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import read_text, spelling_key
 
 FORMAT = 1
 MOST_BYTES = 8 * 2**20  # A page's 12,000 hits take a quarter of that.
 _REMEDY = 'Give the file that "Save all marks" wrote.'
-# Strings are matched first, so that nothing in one is touched.
-_STRING = r'("(?:[^"\\]|\\.)*+"?)'
-_COMMENT = re.compile(_STRING + r"|(?://|#|```)[^\r\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_LAST_COMMA = re.compile(_STRING + r"|,(?=\s*+[\]}])", re.DOTALL)
 
 
 class Mark(NamedTuple):
@@ -43,19 +40,12 @@ def _mark(location: str, entry: Any) -> Mark:
     return Mark(material, row, column, is_kept)
 
 
-def _strict(text: str) -> str:
-    """Without comments, code fences, or the comma that deleting the last mark leaves behind."""
-    for extra in (_COMMENT, _LAST_COMMA):
-        text = extra.sub(lambda found: found[1] or re.sub(r"\S", " ", found[0]), text)
-    return text
-
-
 def read_review(location: str) -> dict[str, list[Mark]]:
     """The marks of each line that has any, by the fingerprint of its findings."""
     if not (text := read_text(location, MOST_BYTES)).strip():
         raise refusal(location, f"is empty. {_REMEDY}")
     try:
-        review = json.loads(_strict(text))
+        review = json.loads(strict_json(text))
     except (ValueError, RecursionError) as error:
         raise refusal(location, f"isn't JSON ({str(error)[:80]}). {_REMEDY}") from error
     version = _whole_number(review.get("cubeseek_review")) if isinstance(review, dict) else None

@@ -10,6 +10,7 @@ import numpy as np
 from cubeseek.common import limits
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.projections import crs_as_wkt
+from cubeseek.common.loose_json import strict_json
 from cubeseek.common.refusals import refusal
 from cubeseek.common.text import read_text
 from cubeseek.readers.masks.features import Features
@@ -27,7 +28,11 @@ class _Invalid(ValueError):
 def read_geojson(location: str) -> Features:
     features = Features(location)
     try:
-        document = _parse(read_text(location, limits.VECTOR_BYTES))
+        text = read_text(location, limits.VECTOR_BYTES)
+        try:
+            document = _parse(text)
+        except json.JSONDecodeError:  # Only then, since mending a large file is slow.
+            document = _parse(strict_json(text))
         for name, geometry in _geometries(features, document, ""):
             kind = geometry["type"]
             if kind not in _GEOMETRIES:
