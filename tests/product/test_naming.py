@@ -244,6 +244,13 @@ def test_a_pick_in_radiance_names_only_its_like():
     assert like[:, :15].mean() > 0.9 and not like[:, 15:].any()
 
 
+def test_picks_of_different_kinds_under_one_name_are_warned_of():
+    cube = with_panels(ground(), a=(LIBRARY["clay"], 20, 20))
+    with pytest.warns(cubeseek.CubeseekWarning, match="picked for 'it' differ") as caught:
+        find(cube, target_pixels={"it": [(21, 21), (5, 5)], "clay": [(20, 20), (22, 22)]})
+    assert not any("'clay'" in str(each.message) for each in caught)
+
+
 def _air(nm):
     gases = (*NARROW_GASES, *OTHER_GASES[:5])
     return np.exp(-sum(depth * bell(nm, centre, width) for centre, width, depth in gases))

@@ -34,8 +34,10 @@ def _show_present(present: "DataFrame") -> None:
         say(f"and {len(present) - SHOWN:,} more in summary.json.")
 
 
-def _show_list(heading: str, items: list[str]) -> None:
+def _show_list(verdict: str, explanation: str, items: list[str]) -> None:
+    heading = f"{verdict}. {explanation}:"
     if len(items) > SHOWN:  # The first few of a whole library would tell nothing.
+        heading = f"{verdict}:"
         items = [f"{len(items):,} materials. Search the report for one, or see summary.json."]
     if items:
         listed = textwrap.fill(", ".join(items), 96, break_on_hyphens=False)
@@ -55,11 +57,13 @@ def show_findings(found: Any, folder: str) -> None:
 
     visible = absent[absent["smallest_fill"].notna()]
     _show_list(
-        "Not found. Detection limits, as the share of one pixel that each would have to cover:",
+        "Not found",
+        "Detection limits, as the share of one pixel that each would have to cover",
         [f"{shortened(e.material)} {e.smallest_fill:.0%}" for e in visible.itertuples()],
     )
     _show_list(
-        "No verdict. This cube can't show these, or can't tell them from other materials:",
+        "No verdict",
+        "This cube can't show these, or can't tell them from other materials",
         [shortened(name) for name in absent["material"][absent["smallest_fill"].isna()]],
     )
     least = summary.attrs["least_confidence"]

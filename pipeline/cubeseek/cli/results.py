@@ -55,7 +55,8 @@ def objects(
 def export(
     result: o.ResultPath,
     output: Annotated[
-        str, typer.Argument(metavar="SCORES.tif", help="Or .hdr, .nc, or .json for STAC.")
+        str,
+        typer.Argument(metavar="SCORES.tif", help="Or .hdr, .nc, .png, .pdf, or STAC's .json."),
     ],
     method: o.OnlyMethods = None,
     target: o.OnlyTargets = None,

@@ -6,6 +6,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.notes import caution
 from cubeseek.naming.channels import is_reflective
 from cubeseek.naming.flaws import Flaws
+from cubeseek.naming.namer import Namer
 
 # From these on, a flaw costs sensitivity even though it is allowed for.
 NOISY = 45  # signal to noise
@@ -32,6 +33,18 @@ def range_notes(wavelength: Array | None) -> list[str]:
     ]
 
 
+def pick_notes(namer: Namer) -> list[str]:
+    names = namer.line.candidates.materials
+    return [
+        caution(
+            f"the pixels picked for {names[material]!r} differ from each other more than from most "
+            "of the scene, so its hits may be like either. Check them, or name each kind apart."
+        )
+        for material, pick in namer.picks.items()
+        if pick.is_mixed
+    ]
+
+
 def measured(flaws: Flaws) -> dict[str, float]:
     return {
         "signal_to_noise": round(flaws.signal_to_noise),
@@ -48,7 +61,7 @@ def flaw_notes(flaws: Flaws, in_air: bool) -> list[str]:
         f"a signal-to-noise ratio of {found['signal_to_noise']:,}": flaws.signal_to_noise < NOISY,
         f"stripes of {flaws.stripes:.1%}": flaws.stripes >= STRIPED,
         f"{found['gas_residue']:.0%} of the gases' absorption left": abs(flaws.residue) >= RESIDUE,
-        f"the spikes of a shift of about {found['shift_nm']:g} nm": abs(flaws.shift) >= SHIFTED,
+        f"a wavelength shift of about {found['shift_nm']:g} nm": abs(flaws.shift) >= SHIFTED,
     }
     *most, last = list(said)[: None if in_air else 2]
     notes = [f"Measured and allowed for: {', '.join(most)}, and {last}."]

@@ -15,7 +15,7 @@ from cubeseek.engine.scene import scene_bands
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.finding.envi_spectra import envi_library
 from cubeseek.finding.lessons import review_notes
-from cubeseek.finding.line_notes import flaw_notes, measured, range_notes
+from cubeseek.finding.line_notes import flaw_notes, measured, pick_notes, range_notes
 from cubeseek.finding.name_pixels import name_pixels, some_blocks
 from cubeseek.finding.search import Search
 from cubeseek.naming.channels import Channels, is_reflective
@@ -123,6 +123,7 @@ def name_scene(
     notes = [
         *inferences(cube, survey),
         *library.notes,
+        *pick_notes(namer),
         *review_notes(namer),
         *range_notes(wavelength),
     ]

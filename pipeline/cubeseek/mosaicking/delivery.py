@@ -94,10 +94,10 @@ def _times(
     records: Sequence[Any], items: Sequence[str], given: datetime | None
 ) -> list[str | None]:
     """A line's own, or else that of an earlier export, so that new lines don't re-date it."""
-    return [
-        record["acquired"] or _time_given_before(item) or as_time(given)
-        for record, item in zip(records, items)
-    ]
+    known = [record["acquired"] or _time_given_before(item) for record, item in zip(records, items)]
+    if given and all(known) and as_time(given) not in known:
+        tell("Every line has a time already, so --datetime is unused. A new folder would take it.")
+    return [time or as_time(given) for time in known]
 
 
 def _write_catalogue(

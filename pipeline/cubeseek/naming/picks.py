@@ -21,6 +21,7 @@ from cubeseek.naming.segmenting import Block, segment_means
 
 MOST_PICKED = 64  # pixels of one pick that stand for it by themselves, beside its mean
 KEPT_REACH = 0.5  # of a picked pixel's. With more, each round of review would creep outward.
+MOST_STRAYS = 0.2  # of a pick's pixels, beyond which it is warned of
 RELIT_ERROR = 0.7  # in each channel of a relit pick's contrast, against one unit of distance
 
 
@@ -41,6 +42,13 @@ def _texture(blocks: Sequence[Block], noise: Array) -> Array:
     return np.asarray(steps.T @ steps / max(len(steps), 1) + np.diag(noise))
 
 
+def _share_of_strays(points: Array, unit: float) -> float:
+    """Those that are farther from all the others than the scene's median pixel is."""
+    if len(points) < 2:
+        return 0.0
+    return float(np.mean(np.sort(cdist(points, points))[:, 1] > unit))
+
+
 @dataclass(frozen=True, eq=False)
 class Pick:
     axes: Array  # (channel, axis)
@@ -51,6 +59,7 @@ class Pick:
     leeway: Array  # (axis, axis): shortens the ways in which another line's light may mislead
     kept: Array  # (point, axis): the hits that a review kept
     boundary: Boundary | None  # if there was a review
+    is_mixed: bool  # whether its pixels seem to be of different kinds
 
     def likeness(self, spectra: Array) -> Likeness:
         points = spectra @ self.axes
@@ -119,4 +128,7 @@ class KindsOfGround:
         leeway = self._leeway(centre, axes, unit) if is_relit else np.eye(axes.shape[1])
         kept = own[:0] if review is None else review.kept @ axes
         boundary = None if review is None else Boundary.of(self.whitener, samples, review)
-        return Pick(axes, own, rivals @ axes, int(is_rival.sum()), unit, leeway, kept, boundary)
+        is_mixed = _share_of_strays(some @ axes, unit) > MOST_STRAYS
+        return Pick(
+            axes, own, rivals @ axes, int(is_rival.sum()), unit, leeway, kept, boundary, is_mixed
+        )
