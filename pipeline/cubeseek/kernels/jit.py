@@ -21,7 +21,7 @@ intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 # Wrapping a constant argument in this stops numba from compiling a function anew for its value.
 intp: Any = np.intp
 
-COMPILING = "Compiling kernels for this machine. Each is compiled once, in up to 20 seconds."
+COMPILING = "Compiling kernels for this machine. Each is compiled once, which may take a minute."
 
 _SETTINGS: dict[str, Any] = {
     "nogil": True,
