@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from cubeseek.background.noise import MAD, median
 from cubeseek.common.arrays import Array
+from cubeseek.kernels.linalg.products import squared_lengths
 from cubeseek.naming.channels import Channels, batches
 from cubeseek.naming.constants import CONSTANTS
 
@@ -73,7 +74,8 @@ class Background:
         centres = median(usual)
         spread = MAD * median(np.abs(usual - centres[:, None]))
         # A few pixels, or a noiseless scene's, say too little of the spread.
-        spread = np.maximum(spread, 0.05 * np.sqrt(squared_lengths(whitened)) + 1e-30)
+        least = 0.05 * np.sqrt(squared_lengths(whitened), dtype=np.float32) + 1e-30
+        spread = np.maximum(spread, least)
         return MatchedFilters(mean, np.ascontiguousarray(weights.T / spread), centres / spread)
 
     def refitted(self, pixels: Array) -> "Background":
@@ -85,10 +87,6 @@ class Background:
         centred = pixels - mean
         covariance = share / len(pixels) * (centred.T @ centred) + (1 - share) * self.covariance
         return replace(self, mean=mean, covariance=covariance)
-
-
-def squared_lengths(vectors: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def _some(valid: Array) -> tuple[Array, Array]:

@@ -5,12 +5,14 @@ objects are whitened in classes, whose strengths double.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cubeseek.background.mismatch import inverse_root
 from cubeseek.common.arrays import Array
+from cubeseek.kernels.linalg.products import squared_lengths
 from cubeseek.kernels.naming.dictionary import Dictionary
 from cubeseek.naming.background import Background
 from cubeseek.naming.candidates import Candidates
@@ -34,12 +36,17 @@ class Objects:
     errors: Array  # the line's, as `Flaws.covariance` gives them
     _classes: dict[int, _StrengthClass] = field(default_factory=dict)  # by the power of two
 
+    @cached_property
+    def _typical_energy(self) -> float:
+        """Whitened, of most materials' contrast at a brightness of 1."""
+        whitener, variability = self.background.whitener, self.background.channels.variability
+        return float(CONSTANTS.contrast**2 * np.sum(whitener * (variability @ whitener)))
+
     def _strengths(self, spectra: Array, around: Array) -> Array:
         """The brightness that each would have, if its contrast were that of most materials."""
-        whitener, variability = self.background.whitener, self.background.channels.variability
-        typical = CONSTANTS.contrast**2 * np.sum(whitener * (variability @ whitener))
-        energy = np.sum(((spectra - around) @ whitener) ** 2, axis=1)
-        return np.asarray(np.minimum(np.sqrt(energy / typical), np.abs(spectra).mean(axis=1)))
+        energy = squared_lengths((spectra - around) @ self.background.whitener)
+        most = np.abs(spectra).mean(axis=1)
+        return np.asarray(np.minimum(np.sqrt(energy / self._typical_energy), most))
 
     def _make_class(self, power: int) -> _StrengthClass:
         channels, candidates = self.background.channels, self.candidates

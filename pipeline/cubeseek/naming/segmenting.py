@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 from cubeseek.background.noise import median
 from cubeseek.common.arrays import Array
+from cubeseek.kernels.linalg.products import squared_lengths
 from cubeseek.kernels.naming.segments import grow_segments
-from cubeseek.naming.background import Background, fit_background, local_means, squared_lengths
+from cubeseek.naming.background import Background, fit_background, local_means
 from cubeseek.naming.bare_ground import BareGround
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels, log_shape

@@ -11,6 +11,7 @@ from cubeseek.common.remembering import remembered
 _SIGMA_PER_FWHM = 1 / math.sqrt(8 * math.log(2))
 _REACH = 4.0  # standard deviations
 _ROUNDING_NM = 0.01
+_LEAST_COVERED = 0.45  # of a band's response. One centred on the spectrum's last channel has half.
 
 
 def band_widths(centres: Array, fwhm: Array | None) -> Array:
@@ -96,9 +97,9 @@ def _response(
     bands = np.flatnonzero(covered & (widths > 0))
     weights, band, channel = _gaussians(x, bridged, centres[bands], widths[bands] * _SIGMA_PER_FWHM)
     totals = np.bincount(band, weights, bands.size)
-    # A band centred on the spectrum's last channel has half its response covered.
-    reached = np.flatnonzero(totals > 0.45)
-    means = csr_array((weights / totals.clip(0.45)[band], (band, channel)), (bands.size, x.size))
+    reached = np.flatnonzero(totals > _LEAST_COVERED)
+    weights /= totals.clip(_LEAST_COVERED)[band]
+    means = csr_array((weights, (band, channel)), (bands.size, x.size))
     return bands[reached], means[reached][:, repeats].multiply(1 / counts[repeats]).tocsr()
 
 

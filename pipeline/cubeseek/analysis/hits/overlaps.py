@@ -75,9 +75,10 @@ def _clear_area(own: Array, earlier: list[Array], margin: float) -> float:
     """Of a hit's parts, clear of the `earlier` near each; 0 if none is beyond their `margin`."""
     near = np.array([shapely.union_all(parts) for parts in earlier])
     clear = shapely.difference(own, near)
-    for rest, seen in zip(clear, near):
+    is_left = ~shapely.is_empty(clear)
+    for rest, seen in zip(clear[is_left], near[is_left]):
         around = seen.intersection(rest.envelope.buffer(2 * margin))
-        if not rest.is_empty and not around.buffer(margin).covers(rest):
+        if not around.buffer(margin).covers(rest):
             return float(shapely.area(clear).sum())
     return 0.0
 
