@@ -52,10 +52,10 @@ def padded(count: int, multiple: int = LANES) -> int:
     return -(-count // multiple) * multiple
 
 
-def aligned(count: int, dtype: type = np.float64) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+def aligned(count: int, dtype: type = np.float64, make: Callable[..., Array] = np.zeros) -> Array:
+    """An array that starts on a cache line, so that no vector straddles two."""
     size = np.dtype(dtype).itemsize
-    memory: Array = np.zeros(count + CACHE_LINE // size, dtype)
+    memory = make(count + CACHE_LINE // size, dtype)
     start = -memory.ctypes.data % CACHE_LINE // size
     return memory[start : start + count]
 

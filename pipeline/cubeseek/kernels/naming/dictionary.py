@@ -1,12 +1,13 @@
 """The whitened atoms that may be fitted, and their dot products by cell of wavelengths."""
 
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import step, subroutine
-from cubeseek.kernels.simd import WIDE, fma, load_wide, padded, splat_wide, store
+from cubeseek.kernels.simd import WIDE, aligned, fma, load_wide, padded, splat_wide, store
 
 NONE = -1
 STRIP = 2 * WIDE  # atoms in a wide vector of float32
@@ -27,6 +28,11 @@ class Dictionary(NamedTuple):
     greatest: float  # amount of an atom
 
 
+def rows_of_atoms(shape: tuple[int, ...], dtype: type = np.float32) -> Array:
+    """Unset values, whose strips start on cache lines."""
+    return aligned(prod(shape), dtype, np.empty).reshape(shape)
+
+
 def make_dictionary(
     atoms: Array,
     prices: Array,
@@ -39,15 +45,17 @@ def make_dictionary(
     """atoms: (atom, channel). groups: (atom, most). A window weighs as its cell's channels do."""
 
     def by_atom(values: Array, dtype: type, filler: float) -> Array:
-        wide: Array = np.full((*values.shape[1:], padded(len(values), STRIP)), filler, dtype)
+        wide = rows_of_atoms((*values.shape[1:], padded(len(values), STRIP)), dtype)
+        wide[..., len(values) :] = filler
         wide[..., : len(values)] = values.T
         return wide
 
     columns = by_atom(atoms, np.float32, 0)
-    cells = np.split(columns, bounds[1:-1])
+    energies = rows_of_atoms((len(bounds) - 1, columns.shape[1]))
+    energies[:] = [np.einsum("ij,ij->j", cell, cell) for cell in np.split(columns, bounds[1:-1])]
     return Dictionary(
         columns,
-        np.array([np.einsum("ij,ij->j", cell, cell) for cell in cells]),
+        energies,
         bounds,
         windows,
         np.diff(bounds).astype(float),
@@ -71,7 +79,7 @@ class Products(NamedTuple):
 
 def make_products(dictionary: Dictionary, more_rows: int) -> Products:
     return Products(
-        np.empty((ATOM_ROWS + more_rows, *dictionary.energies.shape), np.float32),
+        rows_of_atoms((ATOM_ROWS + more_rows, *dictionary.energies.shape)),
         np.full(len(dictionary.prices), NONE, np.intp),
         np.full(ATOM_ROWS, NONE, np.intp),
         np.zeros(ATOM_ROWS, np.intp),

@@ -6,9 +6,17 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import step, subroutine
-from cubeseek.kernels.naming.dictionary import NONE, STRIP, Dictionary, Products
+from cubeseek.kernels.naming.dictionary import NONE, STRIP, Dictionary, Products, rows_of_atoms
 from cubeseek.kernels.naming.subset_fit import TERMS, Fits, row_of_term
-from cubeseek.kernels.simd import LANES, fma, lanes_reaching, load_wide, splat_wide, store
+from cubeseek.kernels.simd import (
+    LANES,
+    fma,
+    lanes_reaching,
+    load_wide,
+    lowest_bit,
+    splat_wide,
+    store,
+)
 
 HOPELESS = np.float32(-1e30)  # the gain of an atom that can't join
 
@@ -24,7 +32,7 @@ class Ranking(NamedTuple):
 def make_ranking(dictionary: Dictionary) -> Ranking:
     return Ranking(
         dictionary.prices.copy(),
-        np.zeros((TERMS + 1, len(dictionary.prices)), np.float32),
+        rows_of_atoms((TERMS + 1, len(dictionary.prices))),
         np.zeros((TERMS, TERMS)),
         np.zeros_like(dictionary.prices),
         np.zeros(LANES, np.float32),
@@ -45,13 +53,16 @@ def _project_out(ranking: Ranking, term: int, terms: int) -> None:
     """Of the atoms, the spectrum and the later terms: one step of Gaussian elimination."""
     normal, own, energy = ranking.normal, ranking.weighted[term], ranking.weighted[-1]
     pivot = normal[term, term] * 1.0001 + 1e-12
-    for atom in range(len(own)):
-        energy[atom] -= own[atom] * own[atom] * np.float32(1 / pivot)
+    factor = splat_wide(np.float32(-1 / pivot))
+    for first in range(0, len(own), STRIP):
+        along = load_wide(own, first)
+        store(energy, first, fma(along * along, factor, load_wide(energy, first)))
     for other in range(terms):
         if other == 0 or other > term:
             share, changed = normal[other, term] / pivot, ranking.weighted[other]
-            for atom in range(len(own)):
-                changed[atom] -= np.float32(share) * own[atom]
+            factor = splat_wide(np.float32(-share))
+            for first in range(0, len(own), STRIP):
+                store(changed, first, fma(factor, load_wide(own, first), load_wide(changed, first)))
             for third in range(terms):
                 normal[other, third] -= share * normal[term, third]
 
@@ -118,9 +129,10 @@ def shortlist(
     for lane in range(LANES):
         out[lane], best[lane] = NONE, HOPELESS / 2
     for first in range(0, len(gains), STRIP):
-        if not lanes_reaching(load_wide(gains, first), best[-1]):
-            continue
-        for atom in range(first, first + STRIP):
+        contenders = lanes_reaching(load_wide(gains, first), best[-1])
+        while contenders:
+            atom = first + lowest_bit(contenders)
+            contenders &= contenders - 1
             if gains[atom] > best[-1]:
                 lane = LANES - 1
                 while lane and best[lane - 1] < gains[atom]:

@@ -10,7 +10,13 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, step, subroutine
-from cubeseek.kernels.naming.dictionary import NONE, Dictionary, Products, make_products
+from cubeseek.kernels.naming.dictionary import (
+    NONE,
+    Dictionary,
+    Products,
+    make_products,
+    rows_of_atoms,
+)
 from cubeseek.kernels.naming.subset_fit import (
     ADDING,
     ALIKE,
@@ -59,7 +65,7 @@ def make_search(dictionary: Dictionary, given: int, batch: int) -> Search:
         sizes=np.zeros(KEPT, np.intp),
         costs=np.zeros(KEPT),
         weights=np.zeros((KEPT, cells)),
-        gains=np.empty((KEPT, atoms), np.float32),
+        gains=rows_of_atoms((KEPT, atoms)),
         next_atoms=np.zeros(KEPT, np.intp),
         next_costs=np.zeros(KEPT),
     )
