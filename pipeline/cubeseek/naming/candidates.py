@@ -146,7 +146,8 @@ class Candidates:
 
     def shifted(self, nm: Array, shift: float) -> "Candidates":
         """As a sensor sees them whose bands lie that much beyond `nm`. Picks are so already."""
-        moved = CubicSpline(nm, self.atoms, axis=1)((nm + shift).clip(nm[0], nm[-1]))
+        weights = CubicSpline(nm, np.eye(len(nm)), axis=1)((nm + shift).clip(nm[0], nm[-1]))
+        moved = self.atoms @ weights
         is_picked = self.is_picked[self.atom_materials, None]
         return replace(self, atoms=np.where(is_picked, self.atoms, moved).astype(np.float32))
 
@@ -166,6 +167,10 @@ class Candidates:
         for material in np.flatnonzero(~self.is_mixture).tolist():
             members[self.groups_of[material][0]].append(material)
         return members
+
+    @cached_property
+    def group_sizes(self) -> Array:
+        return np.array([len(own) for own in self.members])
 
     def _is_among(self, built_in: Collection[str]) -> Array:
         """(group,) bool. It goes by the members, whatever the user calls their group."""

@@ -125,6 +125,7 @@ def _bridged(valid: Array, every: Array, band_width: float) -> Array:
     return np.diff(valid) <= np.maximum(3.5 * np.maximum(usual[:-1], usual[1:]), 2.5 * band_width)
 
 
+@remembered
 def _spacing(wavelength: Array) -> Array:
     """The usual step around each channel. A median ignores gaps and the seams of detectors."""
     if wavelength.size < 2:

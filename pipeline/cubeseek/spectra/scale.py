@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.remembering import remembered
 from cubeseek.spectra.targets import SceneBands, Spectrum
 
 _BRIGHTEST = 1.2  # reflectance that a spectrum stays under, over most of its range
@@ -133,11 +134,14 @@ def _shares_features(atom: Array, scene: SceneBands) -> bool:
 
 
 def _water_vapour_depth(values: Array, scene: SceneBands) -> float | None:
-    if scene.wavelength is None:
-        return None
+    return None if scene.wavelength is None else _depth_at_940(values, scene.wavelength)
+
+
+@remembered  # The scene's is asked for with each spectrum of a library.
+def _depth_at_940(values: Array, wavelength: Array) -> float | None:
     means = []
     for low, high in ((855, 890), (930, 955), (990, 1060)):
-        inside = values[(scene.wavelength >= low) & (scene.wavelength <= high)]
+        inside = values[(wavelength >= low) & (wavelength <= high)]
         if not np.isfinite(inside).any():
             return None
         means.append(float(np.nanmean(inside)))

@@ -18,7 +18,7 @@ from cubeseek.spectra.labels import Role, is_generic, quantity_of, role_of
 from cubeseek.spectra.targets import Spectrum
 from cubeseek.spectra.units import to_nanometres
 
-_FILL_VALUES = (-999.0, -9999.0, -32767.0, -32768.0, -99999.0)
+_FILL_VALUES = np.array([-999.0, -9999.0, -32767.0, -32768.0, -99999.0])
 _LATEST_WAVELENGTHS = 8  # Without a label, they are sought among so many series.
 
 
@@ -51,7 +51,8 @@ def without_deleted(values: Array) -> Array:
     """As float64, with NaN for USGS's −1.23e34 and the other marks of a missing value."""
     with np.errstate(invalid="ignore"):
         values = np.asarray(values, dtype=np.float64)
-        return np.where((np.abs(values) < 1e30) & ~np.isin(values, _FILL_VALUES), values, np.nan)
+        is_fill = (values[..., None] == _FILL_VALUES).any(axis=-1)
+        return np.where((np.abs(values) < 1e30) & ~is_fill, values, np.nan)
 
 
 def without_fill(values: Array) -> tuple[Array, list[float]]:
