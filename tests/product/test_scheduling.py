@@ -1,6 +1,7 @@
 """Keeping a cluster busy: lines side by side, and short tasks in bundles."""
 
 import logging
+import operator
 import threading
 import time
 import warnings
@@ -20,7 +21,7 @@ import cubeseek
 from cube_files import write_envi
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import map_joined, map_reduce
+from cubeseek.engine.graph import Pass, map_each, map_joined, map_reduce, run_passes, shared_result
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.progress import tell, warn
 from cubeseek.engine.scheduling import side_by_side
@@ -62,6 +63,25 @@ def test_a_long_flat_pass_goes_in_pairs_only_on_many_threads(threads, tasks):
     with dask.config.set(scheduler=listing, num_workers=threads):
         assert map_joined("tile", lambda window: [window], windows) == windows
     assert sum(key[0].startswith("tile") for key in keys) == tasks
+
+
+def test_passes_that_run_together_are_one_graph_and_keep_their_own_results():
+    graphs = []
+
+    def counting(graph, key, **_):
+        graphs.append(graph)
+        return dask.get(graph, key)
+
+    shared = shared_result("ten", lambda window: 10 * window.bottom, Window(0, 1, 0, 1), None)
+    passes = (
+        Pass("text", str, range(9), "".join),
+        Pass("none", str, [], len),
+        Pass("fed", operator.mul, range(5), sum, shared),
+    )
+    with dask.config.set(scheduler=counting):
+        assert run_passes(*passes) == ["012345678", 0, 100]
+        each = map_each("x", (lambda n: [n, n], [1, 2]), (list, []), (lambda n: [-n], [3]))
+    assert each == [[1, 1, 2, 2], [], [-3]] and len(graphs) == 2
 
 
 def test_any_thread_may_limit_blas_and_any_may_lift_the_limit():

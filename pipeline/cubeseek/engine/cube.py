@@ -232,7 +232,7 @@ class Cube:
     ) -> Any:
         """One pass, in which `work(cube, place)` may read `place` and its halo.
 
-        `flat` and `brief` are as for `map_reduce`. Work on the windows of `sweep` counts as brief.
+        `flat` and `brief` are as for a `Pass`. Work on the windows of `sweep` counts as brief.
         """
         task, feed = self.as_task(work, halo)
         places = windows or self.sweep(halo)

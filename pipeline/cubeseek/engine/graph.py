@@ -4,7 +4,7 @@ import inspect
 import operator
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class Feed(NamedTuple):
     """A second argument for each window's work, which comes from other tasks."""
 
     graph: Mapping[Any, Any]
-    task: Callable[[Window], Task]
+    task: Callable[[Window], Task | TaskRef]
 
 
 def unique_name(label: str) -> str:
@@ -111,6 +111,60 @@ def _bundle_size(windows: int, flat: bool, brief: bool) -> int:
     return 2 if flat else 1  # Pairs would change a tree reduction's order of summation.
 
 
+class Pass(NamedTuple):
+    """`work(window)` for each window, whose neighbouring results are combined in order.
+
+    flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
+    that are small, or are only joined. Their grouping then depends on the cluster.
+    brief: the work is so short that a large cluster's scheduler overhead would dominate. There,
+    each task takes four windows, and sums them in the same order, unless the tree is flat.
+    """
+
+    label: str
+    work: Callable[..., Any]
+    windows: Sequence[Any]
+    combine: Callable[[list[Any]], Any]
+    feed: Feed | None = None
+    flat: bool = False
+    brief: bool = False
+
+
+def _add_tasks(graph: Graph, step: Pass, bars: ExitStack) -> Any:
+    """Returns the key of its result."""
+    label, work, windows, combine, feed, flat, brief = step
+    bundle = 1 if feed else _bundle_size(len(windows), flat, brief)
+    if bundle > 1:
+        work = partial(_in_turn, work, combine)
+        windows = _in_groups(windows, bundle)
+    name = unique_name(label)
+    topic = bars.enter_context(_showing_progress(label, name, len(windows)))
+    graph |= window_tasks(name, work, {(i,): w for i, w in enumerate(windows)}, feed, topic)
+    keys: list[Any] = [(name, i) for i in range(len(windows))]
+    while len(keys) > 1:
+        groups = _in_groups(keys, FLAT_FAN_IN if flat else FAN_IN)
+        keys = [(f"combine_{name}", len(groups), i) for i in range(len(groups))]
+        for key, group in zip(keys, groups):
+            graph[key] = Task(key, combine, List(*map(TaskRef, group)))
+    return keys[0]
+
+
+def run_passes(*passes: Pass) -> list[Any]:
+    """As one graph on the current scheduler, so that each fills the cores that another leaves.
+
+    A pass with no windows gives what its `combine` makes of nothing.
+    """
+    graph: Graph = {}
+    with ExitStack() as bars:
+        keys = [_add_tasks(graph, step, bars) for step in passes if step.windows]
+        if len(keys) > 1:
+            together = unique_name("passes")
+            graph[together] = Task(together, list, List(*map(TaskRef, keys)))
+            results = compute(graph, together)
+        else:
+            results = [compute(graph, key) for key in keys]
+    return [results.pop(0) if step.windows else step.combine([]) for step in passes]
+
+
 def map_reduce(
     label: str,
     work: Callable[..., Any],
@@ -121,32 +175,36 @@ def map_reduce(
     flat: bool = False,
     brief: bool = False,
 ) -> Any:
-    """Run `work(window)` on the current scheduler, and combine neighbouring results in order.
+    """Run one `Pass`."""
+    return run_passes(Pass(label, work, windows, combine, feed, flat, brief))[0]
 
-    flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
-    that are small, or are only joined. Their grouping then depends on the cluster.
-    brief: the work is so short that a large cluster's scheduler overhead would dominate. There,
-    each task takes four windows, and sums them in the same order, unless the tree is flat.
-    """
-    bundle = 1 if feed else _bundle_size(len(windows), flat, brief)
-    if bundle > 1:
-        work = partial(_in_turn, work, combine)
-        windows = _in_groups(windows, bundle)
+
+def shared_result(label: str, work: Callable[..., Any], window: Window, feed: Feed | None) -> Feed:
+    """That of one task, for each task of a pass."""
     name = unique_name(label)
-    with _showing_progress(label, name, len(windows)) as topic:
-        graph = window_tasks(name, work, {(i,): w for i, w in enumerate(windows)}, feed, topic)
-        keys: list[Any] = [(name, i) for i in range(len(windows))]
-        while len(keys) > 1:
-            groups = _in_groups(keys, FLAT_FAN_IN if flat else FAN_IN)
-            keys = [(f"combine_{name}", len(groups), i) for i in range(len(groups))]
-            for key, group in zip(keys, groups):
-                graph[key] = Task(key, combine, List(*map(TaskRef, group)))
-        return compute(graph, keys[0])
+    return Feed(window_tasks(name, work, {(0,): window}, feed), lambda _: TaskRef((name, 0)))
 
 
 def map_joined(label: str, work: Callable[[Any], list[Any]], windows: Sequence[Any]) -> list[Any]:
     """Every window's items, in order."""
     return list(map_reduce(label, work, windows, concatenated, flat=True))
+
+
+def _of_one_work(works: Sequence[Callable[[Any], list[Any]]], place: tuple[int, Any]) -> list[Any]:
+    index, window = place
+    return [(index, item) for item in works[index](window)]
+
+
+def map_each(
+    label: str, *parts: tuple[Callable[[Any], list[Any]], Sequence[Any]]
+) -> list[list[Any]]:
+    """As `map_joined` for each work and its windows, but all in one pass."""
+    work = partial(_of_one_work, [work for work, _ in parts])
+    places = [(index, window) for index, (_, own) in enumerate(parts) for window in own]
+    items: list[list[Any]] = [[] for _ in parts]
+    for index, item in map_joined(label, work, places):
+        items[index].append(item)
+    return items
 
 
 def map_locally(label: str, work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

@@ -103,7 +103,7 @@ class IngestJob(Job):
         merge = partial(merge_surveys, cube.shape[0] * cube.shape[1])
         writer = TileWriter(copy, feed, partial(_stored_survey, chunks, cube), merge, flat=False)
         tiles = list(Window.whole(cube.shape).split(plan.tile, plan.tile))
-        found = writer.run("ingest", tiles, plan.tile, workspace.resumed)
+        (found,) = writer.run("ingest", tiles, plan.tile, workspace.resumed)
         if found.count == 0:
             remove(workspace.store)  # Nothing here is worth resuming.
         copied, found = confirmed(cube, found)

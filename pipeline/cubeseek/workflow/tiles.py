@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import Feed, concatenated, map_reduce
+from cubeseek.engine.graph import Feed, Pass, concatenated, map_reduce, run_passes
 from cubeseek.engine.progress import tell
 from cubeseek.store.arrays import DamagedStoreError
 
@@ -32,10 +32,15 @@ class TileWriter:
     feed: Feed | None  # a second argument for `write`
     recall: Callable[[Window], Any]  # reads them back for the same summary
     combine: Callable[[list[Any]], Any]
-    flat: bool = True  # as for `map_reduce`
+    flat: bool = True  # as for a `Pass`
 
-    def run(self, label: str, places: Sequence[Window], tile: int, resumed: bool) -> Any:
-        """The summary of all. A place is whole tiles, so that no two tasks write one chunk."""
+    def run(
+        self, label: str, places: Sequence[Window], tile: int, resumed: bool, *beside: Pass
+    ) -> list[Any]:
+        """The summary of all, and then the results of the passes that run beside it.
+
+        A place is whole tiles, so that no two tasks write one chunk.
+        """
 
         def tiles_in(chosen: Sequence[Window]) -> int:
             return sum(len(list(place.split(tile, tile))) for place in chosen)
@@ -50,7 +55,9 @@ class TileWriter:
             done = f"{tiles_in(finished):,} of {tiles_in(places):,}"
             tell(f"Resumed: {done} tiles were already finished.")
         if left := sorted(set(places) - set(finished), key=lambda place: (place.top, place.left)):
-            totals.append(
-                map_reduce(label, self.write, left, self.combine, self.feed, flat=self.flat)
-            )
-        return self.combine(totals) if len(totals) > 1 else totals[0]
+            writing = Pass(label, self.write, left, self.combine, self.feed, self.flat)
+            total, *others = run_passes(writing, *beside)
+            totals.append(total)
+        else:
+            others = run_passes(*beside)
+        return [self.combine(totals) if len(totals) > 1 else totals[0], *others]

@@ -56,7 +56,7 @@ def write_result(
     highest = partial(highest_peaks, peaks_per_map(len(result.methods) * len(result.targets)))
     write = partial(_write_place, result, maps.compute)
     writer = TileWriter(write, maps.feed, partial(_stored_peaks, result), highest)
-    peaks = writer.run("score", maps.places, result.tile, resumed)
+    (peaks,) = writer.run("score", maps.places, result.tile, resumed)
     if separate:
         write_separated(separate, result.location, zarr_format)
     if records:
