@@ -18,6 +18,8 @@ def _quarters(values: Array) -> Array:
 
 def commonest_class(codes: Array) -> Array:
     """Any class comes before 0, which is nothing, and that before no data: the type's largest."""
+    if codes.min() == codes.max():
+        return first_value(codes).copy()
     quarters = _quarters(codes)
     has_data = quarters != np.iinfo(codes.dtype).max
     votes = (quarters[:, None] == quarters).sum(axis=1, dtype=np.uint8)

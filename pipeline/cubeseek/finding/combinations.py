@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from cubeseek.analysis.layers import Combination
-from cubeseek.analysis.shrinking import Shrinker, commonest_class
+from cubeseek.analysis.shrinking import Shrinker, commonest_class, halvings_to
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import map_joined
+from cubeseek.engine.graph import map_each
 from cubeseek.store.claims import NO_DATA, Claims
 from cubeseek.store.materials_store import CHUNK, MaterialMaps
 from cubeseek.store.mosaic_result import MosaicResult
@@ -60,26 +60,28 @@ class Combinations:
         codes[is_listed] = np.array(known)[which]
         return codes
 
-    def _look(self, shrinker: Shrinker | None, window: Window) -> list[tuple[Any, Array | None]]:
+    def pixels(self) -> Counter[Combination]:
+        """How many hold each combination, the empty one among them."""
+        return overviews([self], [halvings_to(self.maps.shape, side=1)])[0]
+
+    def _look(self, shrinker: Shrinker, window: Window) -> list[tuple[dict[int, int], Array]]:
         keys = self.keys(window)
         present, counts = np.unique(keys[(keys > 0) & (keys != NO_DATA_KEY)], return_counts=True)
         pixels = {0: int(np.sum(keys == 0)), **dict(zip(present.tolist(), counts.tolist()))}
-        return [(pixels, shrinker.part(keys) if shrinker else None)]
+        return [(pixels, shrinker.part(keys))]
 
-    def _sweep(self, shrinker: Shrinker | None) -> tuple[Counter[Combination], list[Any]]:
-        seen = map_joined("layers", partial(self._look, shrinker), self.maps.sweep())
-        pixels: Counter[Combination] = Counter()
-        for own, _ in seen:
-            for key, count in own.items():
-                pixels[self.names_in(key)] += count
-        return pixels, [part for _, part in seen]
 
-    def pixels(self) -> Counter[Combination]:
-        """How many hold each combination, the empty one among them."""
-        return self._sweep(None)[0]
-
-    def overview(self, halvings: int) -> tuple[Counter[Combination], Array]:
-        """The same, and the whole map of keys, shrunk."""
-        shrinker = Shrinker(commonest_class, halvings, CHUNK)
-        pixels, parts = self._sweep(shrinker)
-        return pixels, shrinker.joined(zip(self.maps.sweep(), parts))
+def overviews(
+    scenes: Sequence[Combinations], halvings: Sequence[int]
+) -> tuple[Counter[Combination], list[Array]]:
+    """The `pixels` of them all; and each one's map of keys, halved so many times."""
+    shrinkers = [Shrinker(commonest_class, count, CHUNK) for count in halvings]
+    parts = [(partial(own._look, how), own.maps.sweep()) for own, how in zip(scenes, shrinkers)]
+    pixels: Counter[Combination] = Counter()
+    maps = []
+    for scene, shrinker, seen in zip(scenes, shrinkers, map_each("layers", *parts)):
+        for counts, _ in seen:
+            for key, count in counts.items():
+                pixels[scene.names_in(key)] += count
+        maps.append(shrinker.joined(zip(scene.maps.sweep(), (part for _, part in seen))))
+    return pixels, maps

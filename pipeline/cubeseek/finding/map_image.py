@@ -11,7 +11,7 @@ import rasterio
 from cubeseek.analysis.colours import channels_of
 from cubeseek.analysis.export.geotiff_writer import cloud_optimized, rasterio_window
 from cubeseek.analysis.export.raster import BLOCK, nearest
-from cubeseek.analysis.layers import MapClass
+from cubeseek.analysis.layers import Combination, MapClass
 from cubeseek.analysis.output_files import NOT_IN_XML
 from cubeseek.analysis.shrinking import commonest_class, halvings_to
 from cubeseek.common.arrays import Array
@@ -21,6 +21,7 @@ from cubeseek.common.windows import Window
 from cubeseek.finding.combinations import Combinations
 from cubeseek.finding.evidence import Evidence
 from cubeseek.finding.legend import ALL, IRON, OTHER, TWO_MICRON, Legend
+from cubeseek.store.arrays import StoredArray
 from cubeseek.store.findings_folder import LAYER_IMAGES, MAP_IMAGE
 from cubeseek.store.materials_store import NO_DATA, NOTHING, MaterialMaps
 
@@ -113,19 +114,26 @@ def _write_classes(
     write_legend(classes, f"{path}.aux.xml")
 
 
-def _read_surest(maps: MaterialMaps, window: Window) -> Array:
-    codes = maps.read_surest(window)
+def _read_surest(stored: StoredArray, opened: Any, window: Window) -> Array:
+    codes = stored.read_from(opened, window.slices)
     return np.where(codes == NO_DATA, np.float32(np.nan), codes)
 
 
-def write_map_images(store: str, drafts: Mapping[str, str]) -> None:
-    """That of each pixel's surest material, and that of each layer which says more."""
+def write_map_images(
+    store: str, pixels: Mapping[Combination, int], drafts: Mapping[str, str]
+) -> None:
+    """That of each pixel's surest material, and that of each layer which says more.
+
+    pixels: how many hold each combination.
+    """
     maps = MaterialMaps.open(store)
     legend = Legend.of([maps.attributes], Evidence.read(store).rows)
     surest = [legend.class_of(name) for name in maps.attributes["materials"]]
-    _write_classes(maps, partial(_read_surest, maps), "material", surest, drafts[MAP_IMAGE])
+    codes = maps.array("material")
+    read = partial(_read_surest, codes, codes.open())
+    _write_classes(maps, read, "material", surest, drafts[MAP_IMAGE])
     combinations = Combinations.of(maps, maps.attributes)
-    for layer in legend.layers(combinations.pixels()):
+    for layer in legend.layers(pixels):
         if layer.title != ALL or any(len(each.names) > 1 for each in layer.classes):
             read = partial(combinations.codes, layer.code_of)
             path = drafts[FILE_OF_LAYER[layer.title]]

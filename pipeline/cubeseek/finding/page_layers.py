@@ -1,15 +1,13 @@
 """The layers of one scene or of several, at the size that a page has room for."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from cubeseek.analysis.layers import Combination
 from cubeseek.analysis.report.layer_data import CELLS, CombinationMap, Layered
 from cubeseek.analysis.shrinking import halvings_to
-from cubeseek.finding.combinations import Combinations
+from cubeseek.finding.combinations import Combinations, overviews
 from cubeseek.finding.legend import Legend
 
 AREAS = 0.03  # With less of the scene mapped, the marks of the hits show it better than a layer.
@@ -17,12 +15,11 @@ AREAS = 0.03  # With less of the scene mapped, the marks of the hits show it bet
 
 def page_layers(scenes: Sequence[Combinations], legend: Legend) -> Layered:
     share = CELLS / sum(math.prod(scene.maps.shape) for scene in scenes)
-    pixels: Counter[Combination] = Counter()
+    shapes = [scene.maps.shape for scene in scenes]
+    counts = [halvings_to(shape, cells=share * math.prod(shape)) for shape in shapes]
+    pixels, shrunk = overviews(scenes, counts)
     maps = []
-    for scene in scenes:
-        halvings = halvings_to(scene.maps.shape, cells=share * math.prod(scene.maps.shape))
-        own, keys = scene.overview(halvings)
-        pixels.update(own)
+    for scene, keys, halvings in zip(scenes, shrunk, counts):
         present = np.unique(keys)
         cells = np.searchsorted(present, keys).astype(np.uint32)
         maps.append(CombinationMap(cells, list(map(scene.names_in, present.tolist())), 2**halvings))

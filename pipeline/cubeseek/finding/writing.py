@@ -80,12 +80,14 @@ def write_findings(
     listed = HitList.of_scene(scene.hits())
     tell_if_unplaced(listed)
     title = named.attributes["source"].rsplit("/", 1)[-1]
+    content = findings_content(title, [scene], entries)
+    pixels = content.layered.pixels if content.layered else {}
     with workspace.drafts() as drafts:
         write_tables(drafts, summary, listed)
-        for name, content in named.search_files.items():
-            Path(drafts[name]).write_bytes(content)
-        write_map_images(maps.location, drafts)
-        write_page(findings_content(title, [scene], entries), drafts[files.PAGE])
+        for name, saved in named.search_files.items():
+            Path(drafts[name]).write_bytes(saved)
+        write_map_images(maps.location, pixels, drafts)
+        write_page(content, drafts[files.PAGE])
 
 
 def _searched_scene(line: Line) -> SearchedScene:

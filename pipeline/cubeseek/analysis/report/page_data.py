@@ -129,7 +129,7 @@ def page_data(content: Content) -> tuple[dict[str, Any], list[str]]:
     layer_pixels = min(LAYER_PIXELS, ALL_LAYER_PIXELS // layers)
     all_pixels = sum(np.prod(scene.maps.shape, dtype=float) for scene in content.scenes)
     frames = _scene_frames(content)
-    factors = [1]
+    pictured = {}
     for number, (scene, frame) in enumerate(zip(content.scenes, frames)):
         own = detailed[owners[detailed] == number]
         places = peaks_of(table.iloc[own])
@@ -139,12 +139,15 @@ def page_data(content: Content) -> tuple[dict[str, Any], list[str]]:
         frame["sheets"] = []
         if scene.has_picture:
             pixels = int(PICTURE_PIXELS * np.prod(scene.maps.shape, dtype=float) / all_pixels)
-            frame["sheets"], factor = pictures.scene_picture(scene.maps, pixels, places)
-            factors.append(factor)
+            pictured[number] = (scene.maps, pixels, places)
         frame["layers"] = [
             pictures.score_layer(scores, threshold, layer_pixels)
             for scores, threshold in with_progress("draw", scene.score_maps)
         ]
+    factors = [1]
+    for number, picture in zip(pictured, pictures.scene_pictures(list(pictured.values()))):
+        frames[number]["sheets"] = picture.sheets
+        factors.append(picture.factor)
 
     if (have := int(np.sum(spectrum >= 0))) < len(table):
         which = f"only the strongest {counted(have, 'hit')}" if have else "none of the hits"

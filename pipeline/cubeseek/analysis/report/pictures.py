@@ -3,18 +3,17 @@
 import base64
 import io
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from PIL import Image
 
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import map_joined
+from cubeseek.engine.graph import call_locally, map_each, map_joined
 from cubeseek.engine.progress import showing
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.result_store import Result
@@ -73,11 +72,8 @@ def _shrink(
     return [(Window(top, top + values.shape[1], left, left + values.shape[2]), values)]
 
 
-def _shrunk(maps: Maps, read: Callable[[Window], Array], factor: int, largest: bool) -> Array:
-    """(plane, y, x), NaN where there is nothing. With `largest`, a one-pixel hit stays."""
-    with showing(None):
-        work = partial(_shrink, read, factor, largest)
-        parts = map_joined("shrink", work, maps.sweep())
+def _shrunk(maps: Maps, parts: list[tuple[Window, Array]], factor: int) -> Array:
+    """(plane, y, x) from what `_shrink` gave, NaN where there is nothing."""
     shape = [math.ceil(side / factor) for side in maps.shape]
     small = np.full((len(parts[0][1]), *shape), np.nan, np.float32)
     for window, values in parts:
@@ -88,10 +84,11 @@ def _shrunk(maps: Maps, read: Callable[[Window], Array], factor: int, largest: b
 
 def _sheets(shape: tuple[int, ...], factor: int, encode: Callable[[Window], str]) -> list[Sheet]:
     sheets = []
-    for part in Window.whole(shape).split(SIDE, SIDE):
+    parts = list(Window.whole(shape).split(SIDE, SIDE))
+    for part, image in zip(parts, call_locally(*(partial(encode, part) for part in parts))):
         height, width = part.shape
         to = [factor * number for number in (part.left, part.top, width, height)]
-        sheets.append({"image": encode(part), "rectangles": [[0, 0, width, height, *to]]})
+        sheets.append({"image": image, "rectangles": [[0, 0, width, height, *to]]})
     return sheets
 
 
@@ -118,18 +115,8 @@ def _in_colour(picture: Array, stretch: Array) -> Array:
     return np.dstack([*levels, np.uint8(255) * ~np.isnan(shares[0])])
 
 
-def _cut_chips(
-    maps: Maps, stretch: Array, squares: Mapping[Window, list[Window]], window: Window
-) -> list[tuple[Window, Array]]:
-    around = window.grown(CHIP, maps.shape)
-    picture = _read_picture(maps, around)
-    return [
-        (square, _in_colour(picture[(slice(None), *square.within(around).slices)], stretch))
-        for square in squares[window]
-    ]
-
-
-def _chip_sheet(maps: Maps, stretch: Array, places: Array) -> Sheet:
+def _chip_squares(maps: Maps, places: Array) -> dict[Window, list[Window]]:
+    """By the window that their places lie in."""
     squares = {}
     for window in maps.sweep():
         ends = (window.bottom, window.right)
@@ -139,25 +126,35 @@ def _chip_sheet(maps: Maps, stretch: Array, places: Array) -> Sheet:
                 Window(row, row, column, column).grown(CHIP // 2, maps.shape)
                 for row, column in own.tolist()
             ]
-    with showing(None):
-        work = partial(_cut_chips, maps, stretch, squares)
-        chips = map_joined("chips", work, list(squares))
+    return squares
+
+
+def _cut_chips(
+    maps: Maps, squares: Mapping[Window, list[Window]], window: Window
+) -> list[tuple[Window, Array]]:
+    top, bottom, left, right = zip(*squares[window])
+    around = Window(min(top), max(bottom), min(left), max(right))
+    picture = _read_picture(maps, around)
+    return [
+        (square, picture[(slice(None), *square.within(around).slices)].copy())
+        for square in squares[window]
+    ]
+
+
+def _chip_sheet(chips: list[tuple[Window, Array]], stretch: Array) -> Sheet:
     across = math.ceil(math.sqrt(len(chips)))
     sheet = np.zeros((math.ceil(len(chips) / across) * CHIP, across * CHIP, 4), np.uint8)
     rectangles = []
     for index, (square, chip) in enumerate(chips):
         y, x = (CHIP * cell for cell in divmod(index, across))
         height, width = square.shape
-        sheet[y : y + height, x : x + width] = chip
+        sheet[y : y + height, x : x + width] = _in_colour(chip, stretch)
         rectangles.append([x, y, width, height, square.left, square.top, width, height])
     image = _webp(Image.fromarray(sheet), lossless=False)
     return {"image": image, "rectangles": rectangles, "isChips": True}
 
 
-def scene_picture(maps: Maps, pixels: int, places: Array) -> Picture:
-    """Of at most so many pixels. If downsampled, the (n, 2) places get chips at full size."""
-    factor = _factor_for(maps.shape, pixels)
-    small = _shrunk(maps, partial(_read_picture, maps), factor, largest=False)
+def _picture(small: Array, factor: int, pixels: int, chips: list[tuple[Window, Array]]) -> Picture:
     stretch = _stretch_of(small)
     lossless = small[0].size < min(LOSSLESS, pixels // 8)
 
@@ -166,9 +163,26 @@ def scene_picture(maps: Maps, pixels: int, places: Array) -> Picture:
         return _webp(Image.fromarray(colours), lossless)
 
     sheets = _sheets(small.shape[1:], factor, encode)
-    if factor > 1 and len(places):
-        sheets.append(_chip_sheet(maps, stretch, places))
-    return Picture(sheets, factor)
+    return Picture([*sheets, _chip_sheet(chips, stretch)] if chips else sheets, factor)
+
+
+def scene_pictures(scenes: Sequence[tuple[Maps, int, Array]]) -> list[Picture]:
+    """For each scene's maps, the most pixels that its picture may have, and (n, 2) places.
+
+    If it is downsampled, the places get chips at full size.
+    """
+    factors = [_factor_for(maps.shape, pixels) for maps, pixels, _ in scenes]
+    parts: list[tuple[Callable[[Window], list[Any]], list[Window]]] = []
+    for (maps, _, places), factor in zip(scenes, factors):
+        squares = _chip_squares(maps, places) if factor > 1 else {}
+        parts.append((partial(_shrink, partial(_read_picture, maps), factor, False), maps.sweep()))
+        parts.append((partial(_cut_chips, maps, squares), list(squares)))
+    with showing(None):
+        read = map_each("picture", *parts)
+    return [
+        _picture(_shrunk(maps, cells, factor), factor, pixels, chips)
+        for (maps, pixels, _), factor, cells, chips in zip(scenes, factors, read[::2], read[1::2])
+    ]
 
 
 def _read_scores(scores: ScoreMap, window: Window) -> Array:
@@ -178,7 +192,10 @@ def _read_scores(scores: ScoreMap, window: Window) -> Array:
 def score_layer(scores: ScoreMap, threshold: float, pixels: int) -> dict[str, Any]:
     """Greys up to the threshold, and warm colours above it."""
     factor = _factor_for(scores.result.shape, pixels)
-    (small,) = _shrunk(scores.result, partial(_read_scores, scores), factor, largest=True)
+    largest = partial(_shrink, partial(_read_scores, scores), factor, True)  # A lone hit stays.
+    with showing(None):
+        parts = map_joined("shrink", largest, scores.result.sweep())
+    (small,) = _shrunk(scores.result, parts, factor)
     known = small[np.isfinite(small)]
     low = float(np.percentile(known, 2)) if len(known) else 0.0
     high = float(known.max()) if len(known) else 0.0
@@ -187,11 +204,9 @@ def score_layer(scores: ScoreMap, threshold: float, pixels: int) -> dict[str, An
     cool = np.interp(filled, (low, level), (0, COOL - 1)) * (level > low)
     hot = np.interp(filled, (level, high), (COOL, COOL + HOT - 1))
     index = np.where(small > threshold, hot, np.where(np.isnan(small), COOL + HOT, cool))
-    ramps = (
-        colormaps["gray"](np.linspace(0.05, 0.6, COOL)),
-        colormaps["autumn"](np.linspace(0.15, 1, HOT)),
-    )
-    palette = (255 * np.vstack([*ramps, np.zeros(4)])).astype(np.uint8)
+    greys = np.linspace((0.05, 0.05, 0.05, 1), (0.6, 0.6, 0.6, 1), COOL)
+    red_to_yellow = np.linspace((1, 0.15, 0, 1), (1, 1, 0, 1), HOT)
+    palette = (255 * np.vstack([greys, red_to_yellow, np.zeros(4)])).astype(np.uint8)
     colours = palette[index.round().astype(np.uint8)]
 
     def encode(part: Window) -> str:
