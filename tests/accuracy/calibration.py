@@ -18,6 +18,7 @@ from cubeseek.analysis.simulation.landscape import made_scene
 from cubeseek.common.windows import Window
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.naming import confidence
+from cubeseek.naming.blocks import on_one_block
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels
 from cubeseek.naming.confidence import by_regression, extent_terms, pooled, view_terms
@@ -110,7 +111,7 @@ def scene_of(label, planted, nm, library, neutral=COVER, on_ground=ON_ANY_GROUND
     candidates = Candidates.of(channels, library, {}, {}, (), True)
     pixels, valid = channels.convert(planted.cube), np.ones(planted.things.shape, bool)
     sample = np.random.default_rng(0).permutation(pixels[valid])
-    line = LineModel.fit(channels, candidates, sample, [(pixels, valid)], True)
+    line = LineModel.fit(channels, candidates, sample, on_one_block(pixels, valid), True)
     block = line.segment(pixels, valid)
 
     # A segment is of the thing that has most of its pixels. Faint rims count for little.

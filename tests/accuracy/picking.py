@@ -7,6 +7,7 @@ import scipy.io
 
 from accuracy import planting
 from accuracy.implants import grounds
+from cubeseek.naming.blocks import on_one_block
 from cubeseek.naming.channels import Channels
 from cubeseek.naming.confidence import pick_terms
 from cubeseek.naming.library import Library
@@ -29,7 +30,7 @@ def _rows_in(cube, places, truth, counted):
     library = Library(np.ones(cube.shape[2], bool), picked, {}, {}, [], frozenset(picked))
     block = channels.convert(cube), np.ones(truth.shape, bool)
     sample = np.random.default_rng(0).permutation(block[0][block[1]])
-    namer = Namer.fit(library, {}, channels, sample, [block], False)
+    namer = Namer.fit(library, {}, channels, sample, on_one_block(*block), False)
     found = namer.line.segment(*block)
     terms = pick_terms(namer.picks[0].likeness(found.spectra))
     for right in (True, False):

@@ -1,6 +1,7 @@
 """The method of `find`: its twins, what must not change its answer, groups, picks and flaws."""
 
 import json
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +17,15 @@ from cubeseek.common.windows import Window
 from cubeseek.kernels.naming.dictionary import ATOM_ROWS, make_dictionary
 from cubeseek.kernels.naming.segments import grow_segments
 from cubeseek.kernels.naming.subset_search import search_subsets
+from cubeseek.naming.blocks import on_one_block
 from cubeseek.naming.channels import Channels, bell
 from cubeseek.naming.flaws import NARROW_GASES, OTHER_GASES
 from cubeseek.naming.library import Library
+from cubeseek.naming.limits import TrialGround
 from cubeseek.naming.namer import Namer
 from cubeseek.spectra.group_table import read_groups
 from cubeseek.store.claims import Claims
+from cubeseek.store.materials_store import BLOCK
 from twins import naming as twin
 
 NM = np.linspace(400, 2480, 200).round(3)
@@ -134,15 +138,19 @@ CHANGES = {
 }
 
 
-def named_by_the_method(cube, library):
-    """As `answer`, without the detection limits and the folder, which take most of the time."""
-    library = {name: np.atleast_2d(own) for name, own in library.items()}
+def fitted_namer(cube, library):
+    library = Library(
+        NM > 0, {name: np.atleast_2d(own) for name, own in library.items()}, {}, {}, []
+    )
     channels, valid = Channels.of(NM, len(NM)), np.ones(cube.shape[:2], bool)
     pixels = channels.convert(cube)
-    namer = Namer.fit(
-        Library(NM > 0, library, {}, {}, []), {}, channels, pixels[valid], [(pixels, valid)], True
-    )
-    names, _ = Claims._make(namer(cube, valid)).listed(0.9)
+    return Namer.fit(library, {}, channels, pixels[valid], on_one_block(pixels, valid), True)
+
+
+def named_by_the_method(cube, library):
+    """As `answer`, without the detection limits and the folder, which take most of the time."""
+    namer, whole = fitted_namer(cube, library), Window.whole(cube.shape[:2])
+    names, _ = Claims._make(namer(cube, np.ones(whole.shape, bool), whole)).listed(0.9)
     return {
         (namer.names.rows[name - 1]["name"], *np.argwhere(names == name).mean(axis=0)[1:].round())
         for name in np.unique(names)[1:]
@@ -159,6 +167,30 @@ def test_what_is_beside_the_point_changes_no_answer(seed):
     assert answer(find(10_000 * cube, LIBRARY)) == expected
     for name, change in CHANGES.items():
         assert named_by_the_method(*change(cube, LIBRARY)) == expected, name
+
+
+def test_a_faint_object_on_a_blocks_edge_is_as_sure_as_one_inside():
+    """With no halo, it is 0.03 less."""
+    cube, rows, columns = ground(1, (BLOCK, BLOCK + 32)), range(5, 124, 9), (60, BLOCK - 1)
+    for row, column in product(rows, columns):
+        panel = cube[row : row + 2, column : column + 2]
+        panel += 0.04 * (list(LIBRARY.values())[1 + row % 3] - panel)
+    sure = find(cube, LIBRARY, confidence=0.3).maps["confidence"].values
+    inside, on_edge = (np.mean([sure[r : r + 2, c : c + 2] for r in rows]) for c in columns)
+    assert 0.9 < inside < 0.985 and on_edge == pytest.approx(inside, abs=0.01)
+
+
+def test_sparing_an_implants_second_view_changes_no_detection_limit(monkeypatch):
+    cube = ground()
+    channels, valid = Channels.of(NM, len(NM)), np.ones(cube.shape[:2], bool)
+    trial = TrialGround.of(fitted_namer(cube, LIBRARY), channels.convert(cube), valid)
+    spared = trial.sureness(np.arange(len(LIBRARY)), 0.3)
+    sparing = TrialGround._confidences
+    monkeypatch.setattr(
+        TrialGround, "_confidences", lambda *given: sparing(*given[:-1], given[-1] + 1)
+    )
+    assert ((spared > 0) & (spared < 0.99)).any()
+    np.testing.assert_allclose(trial.sureness(np.arange(len(LIBRARY)), 0.3), spared, atol=0.0011)
 
 
 def test_both_materials_of_a_mixture_are_named_with_their_fills():

@@ -9,6 +9,7 @@ import shapely
 
 from cubeseek.finding.evidence import _extents
 from cubeseek.finding.lessons import without_indistinct_rejects
+from cubeseek.naming.blocks import on_one_block
 from cubeseek.naming.library import Library
 from cubeseek.naming.picks import KindsOfGround
 from cubeseek.naming.review import Boundary, Review
@@ -95,7 +96,9 @@ def test_other_shares_of_the_same_ground_arent_taken_for_other_light():
 def test_a_relit_pick_allows_for_error_in_the_light():
     pixels = ground((30, 30)).astype(np.float32)
     block = pixels, np.ones((30, 30), bool)
-    kinds = KindsOfGround.of(pixels.reshape(-1, len(NM)), [block], np.full(len(NM), 0.004**2))
+    kinds = KindsOfGround.of(
+        pixels.reshape(-1, len(NM)), on_one_block(*block), np.full(len(NM), 0.004**2)
+    )
     roof = LIBRARY["b"][None]
     mislit = roof * np.random.default_rng(0).normal(1, 0.05, (20, len(NM)))
     exact, relit = (kinds.pick(roof, roof[:0], None, 1, is_relit) for is_relit in (False, True))

@@ -14,7 +14,9 @@ from cubeseek.engine.cube import Cube
 from cubeseek.engine.progress import tell
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.finding.line_notes import range_notes
+from cubeseek.naming.blocks import on_one_block
 from cubeseek.naming.channels import Channels
+from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.library import match_samples, shared_library
 from cubeseek.naming.namer import Namer
 from cubeseek.naming.ranking import ranked
@@ -45,13 +47,15 @@ class Unknown:
         name = f"Pixel {row},{column}"
         from_pixels(cube, name, np.array([[row, column]]))  # It refuses one that has no data.
         top, left = row - row % BLOCK, column - column % BLOCK
-        tile = cube.tile(Window(top, top + BLOCK, left, left + BLOCK).grown(0, cube.shape))
+        block = Window(top, top + BLOCK, left, left + BLOCK).grown(0, cube.shape)
+        tile = cube.tile(block, CONSTANTS.halo)
         sample, about = tile.pixels[tile.valid], cube.description
         mean = np.full(len(cube.good), np.nan)
         mean[cube.good] = sample.mean(axis=0)
         axis = (about.wavelength, about.fwhm, about.quantity)
         bands = SceneBands(cube.good, mean, float(sample.max()), *axis, sample)
-        return cls(name, bands, tile.pixels, tile.valid, (row - top, column - left))
+        place = (row - tile.window.top, column - tile.window.left)
+        return cls(name, bands, tile.pixels, tile.valid, place)
 
     @classmethod
     def of_spectra(cls, given: Targets) -> "Unknown":
@@ -87,7 +91,7 @@ def rank_library(unknown: Unknown, targets: Targets, groups: Mapping[str, str]) 
     block = pixels, unknown.valid
     with one_blas_thread():
         sample = np.random.default_rng(0).permutation(pixels[unknown.valid])
-        namer = Namer.fit(library, groups, channels, sample, [block], True)
+        namer = Namer.fit(library, groups, channels, sample, on_one_block(*block), True)
         rows = ranked(namer, block, unknown.place)
     matches = np.array([library.sought[row["material"]][row["specimen"]] for row in rows])
     for row in rows:

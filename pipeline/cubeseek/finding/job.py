@@ -1,6 +1,7 @@
 """What `find` was asked of one scene."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from cubeseek.engine.plan import Plan, Resources, make_plan
 from cubeseek.engine.sample import SAMPLE_SIZE
@@ -17,7 +18,7 @@ from cubeseek.store.findings_folder import STORE, folder_destination
 from cubeseek.store.layout import store_attributes
 from cubeseek.store.materials_store import BLOCK, KIND, MaterialMaps
 from cubeseek.store.workspace import Workspace
-from cubeseek.workflow.fingerprint import array_fingerprint, cube_fingerprint, target_parts
+from cubeseek.workflow.fingerprint import array_fingerprint, cube_fingerprint, digest, target_parts
 from cubeseek.workflow.job import Job
 from cubeseek.workflow.output import Output
 
@@ -61,26 +62,26 @@ class FindJob(Job):
         """Its tiles are whole blocks, so that each block is always named from the same numbers."""
         bands = int(self.cube.good.sum())
         atoms = self.search.atoms
-        naming = (
-            40 * min(bands, MOST_CHANNELS) * BLOCK**2 + 8 * bands * BLOCK**2 + ATOM_BYTES * atoms
-        )
+        block = (BLOCK + 2 * CONSTANTS.halo) ** 2
+        naming = (40 * min(bands, MOST_CHANNELS) + 8 * bands) * block + ATOM_BYTES * atoms
         fitting = 16 * bands * SAMPLE_SIZE
 
         def plan_for(tile: int | None) -> Plan:
             asked = replace(resources, tile=tile)
-            return make_plan(self.cube, asked, 0, lambda _: max(naming, fitting))
+            return make_plan(self.cube, asked, CONSTANTS.halo, lambda _: max(naming, fitting))
 
         tile = resources.tile or plan_for(None).tile
         return plan_for(max(tile // BLOCK, 1) * BLOCK)
 
-    def _search_parts(self) -> list[object]:
+    @cached_property
+    def _search_digest(self) -> str:
         search = self.search
         method = [CONSTANTS, calibration(), search.groups]
         lent = [part for line in search.lines for part in line.parts()]
-        return [*method, *target_parts(search.sought), *target_parts(search.others), *lent]
+        return digest(*method, *target_parts(search.sought), *target_parts(search.others), *lent)
 
     def settings(self, tile: int | None) -> list[object]:
-        return [self.confidence, *self._search_parts()]
+        return [self.confidence, self._search_digest]
 
     def _question(self) -> dict[str, object]:
         return {"sought": self.search.names, "least_confidence": self.confidence}
@@ -93,7 +94,7 @@ class FindJob(Job):
         cube = self.cube
         maps = MaterialMaps(workspace.store, cube.shape, cube.description.grid)
         maps.create_tiles(output.zarr_format)
-        fingerprint = cube_fingerprint(cube, array_fingerprint(cube), *self._search_parts())
+        fingerprint = cube_fingerprint(cube, array_fingerprint(cube), self._search_digest)
         earlier = f"{output.replaces or output.location}/{STORE}"
         named = named_before(cube, earlier, fingerprint, maps)
         named = named or name_scene(cube, self.search, workspace, maps, plan.tile)

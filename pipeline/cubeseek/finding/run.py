@@ -9,22 +9,22 @@ import numpy as np
 from cubeseek.analysis.report.content import some_samples
 from cubeseek.common.arrays import Array
 from cubeseek.engine.cube import Cube
-from cubeseek.engine.graph import map_locally
+from cubeseek.engine.graph import Pass, concatenated
 from cubeseek.engine.progress import tell
 from cubeseek.engine.scene import scene_bands
 from cubeseek.engine.threads import one_blas_thread
 from cubeseek.finding.envi_spectra import envi_library
 from cubeseek.finding.lessons import review_notes
 from cubeseek.finding.line_notes import flaw_notes, measured, pick_notes, range_notes
-from cubeseek.finding.name_pixels import name_pixels, some_blocks
+from cubeseek.finding.name_pixels import name_pixels
 from cubeseek.finding.search import Search
-from cubeseek.naming.channels import Channels, is_reflective
+from cubeseek.finding.surveyed_blocks import SurveyedBlocks
+from cubeseek.naming.channels import Channels, batches, is_reflective
 from cubeseek.naming.confidence import calibration
 from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.library import Library
 from cubeseek.naming.limits import TrialGround
 from cubeseek.naming.namer import Namer
-from cubeseek.naming.segmenting import Block
 from cubeseek.spectra.scale import is_radiance
 from cubeseek.store.findings_folder import OF_THE_SEARCH
 from cubeseek.store.materials_store import MaterialMaps
@@ -34,7 +34,7 @@ from cubeseek.workflow.surveying import surveyed
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
 NOT_COVERED = "Not sought: its spectra cover too few of this cube's bands."
-MATERIALS_A_TASK = 128  # for the detection limits
+MATERIALS_A_TASK = 96  # for the detection limits
 
 Row = dict[str, Any]  # of `Names`, with `samples`, `sureness` and a `note`
 
@@ -50,16 +50,18 @@ class Named:
     search_files: dict[str, bytes]  # by name
 
 
-def _sureness(namer: Namer, block: Block) -> dict[str, list[float]]:
+def _sureness(materials: Array, grounds: list[TrialGround]) -> list[tuple[str, list[float]]]:
+    (ground,) = grounds
+    names = [ground.namer.line.candidates.materials[material] for material in materials]
+    return list(zip(names, ground.sureness(materials, FOUND).tolist()))
+
+
+def _detection_limits(namer: Namer, blocks: SurveyedBlocks) -> Pass:
     candidates = namer.line.candidates
     tried = np.flatnonzero(~(candidates.is_mixture | candidates.is_picked)[: candidates.sought])
-    if not len(tried):
-        return {}
-    with one_blas_thread():
-        trial = partial(TrialGround.of(namer, block).sureness, least=FOUND)
-    batches = np.array_split(tried, len(tried) // MATERIALS_A_TASK + 1)
-    table = np.concatenate(map_locally("detection limits", trial, batches))
-    return {candidates.materials[material]: row for material, row in zip(tried, table.tolist())}
+    shares = [tried[some] for some in batches(len(tried), MATERIALS_A_TASK)]
+    ground = blocks.of_the_fullest(partial(TrialGround.of, namer))
+    return Pass("detection limits", _sureness, shares, concatenated, ground, flat=True)
 
 
 def _rows(namer: Namer, library: Library, sureness: dict[str, list[float]]) -> list[Row]:
@@ -116,10 +118,10 @@ def name_scene(
     channels = Channels.of(wavelength, len(bands))
     is_placed = wavelength is not None and is_reflective(np.median(wavelength, keepdims=True))
     is_reflectance = is_placed and not is_radiance(scene_bands(cube, survey))
-    blocks = some_blocks(cube, survey.sample, channels, bands)
+    blocks = SurveyedBlocks.of(cube, survey.sample, channels, bands)
     with one_blas_thread():
         sample = channels.convert(survey.sample.pixels[:, bands])
-        namer = Namer.fit(library, search.all_groups, channels, sample, blocks, is_reflectance)
+        namer = Namer.fit(library, search.all_groups, channels, sample, blocks.each, is_reflectance)
     notes = [
         *inferences(cube, survey),
         *library.notes,
@@ -130,8 +132,9 @@ def name_scene(
     notes = list(dict.fromkeys([*notes, *flaw_notes(namer.line.flaws, is_reflectance)]))
     tell(*notes)
 
-    name_pixels(cube, bands, namer, maps, tile, workspace.resumed)
-    rows = _rows(namer, library, _sureness(namer, max(blocks, key=lambda block: block[1].sum())))
+    limits = _detection_limits(namer, blocks)
+    sureness = name_pixels(cube, bands, namer, maps, tile, workspace.resumed, limits)
+    rows = _rows(namer, library, dict(sureness))
     attributes = {
         **cube.record(),
         "bands_used": np.flatnonzero(library.bands).tolist(),

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from cubeseek.background.noise import MAD, median
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.linalg.products import squared_lengths
-from cubeseek.naming.channels import Channels, batches
+from cubeseek.naming.channels import BATCH, Channels, batches
 from cubeseek.naming.constants import CONSTANTS
 
 ROUNDS = 2
@@ -26,16 +26,17 @@ class MatchedFilters(NamedTuple):
     """One for each atom, in robust deviations of the ground."""
 
     mean: Array  # (channel,) float32
-    weights: Array  # (channel, atom) float32
-    centres: Array  # (atom,)
+    weights: Array  # (channel + 1, atom) float32. The last row is their offsets.
 
     def __call__(self, pixels: Array) -> Array:
         """(pixel,): the most that each lies toward any atom."""
         most = np.empty(len(pixels), np.float32)
+        terms = np.ones((BATCH, len(self.weights)), np.float32)
+        scores = np.empty((BATCH, self.weights.shape[1]), np.float32)
         for some in batches(len(pixels)):
-            scores = (pixels[some] - self.mean) @ self.weights
-            scores -= self.centres
-            most[some] = scores.max(axis=1)
+            count = len(most[some])
+            np.subtract(pixels[some], self.mean, out=terms[:count, :-1])
+            most[some] = np.matmul(terms[:count], self.weights, out=scores[:count]).max(axis=1)
         return most
 
 
@@ -76,7 +77,7 @@ class Background:
         # A few pixels, or a noiseless scene's, say too little of the spread.
         least = 0.05 * np.sqrt(squared_lengths(whitened), dtype=np.float32) + 1e-30
         spread = np.maximum(spread, least)
-        return MatchedFilters(mean, np.ascontiguousarray(weights.T / spread), centres / spread)
+        return MatchedFilters(mean, np.ascontiguousarray(np.vstack([weights.T, -centres]) / spread))
 
     def refitted(self, pixels: Array) -> "Background":
         """To those pixels. If they are too few for a covariance, this one's makes up the rest."""

@@ -110,7 +110,7 @@ def pooled(views: Views, candidates: Candidates, weights: Calibration) -> Pooled
         "stands out": evidence.spectrum < views.objects,
     }
     materials = candidates.atom_materials[every.atom]
-    members = np.array([max(len(own), 1) for own in candidates.members])[evidence.group]
+    members = candidates.group_sizes[evidence.group].clip(1)
     beyond = len(candidates.materials) / CONSTANTS.short_list - 1
     member_terms = {
         "constant": np.ones(len(surer)),

@@ -32,6 +32,7 @@ class Constants:
     short_list: int = 50  # materials. Up to this, a list is of what its user expects at the site.
 
     # The background and the segments.
+    halo: int = 4  # pixels: the rest of a small object on a block's edge, and the ground round it
     outlier: float = 5.0  # robust deviations toward a material, at which a pixel is no background
     faint_fill: float = 0.1  # for which those filters allow for a material's variability
     segment_size: int = 24  # Beyond it, noise is less than the difference between specimens.

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from cubeseek.background.mismatch import inverse_root
 from cubeseek.background.noise import MAD, band_noise, median
 from cubeseek.common.arrays import Array
+from cubeseek.naming.blocks import OnBlocks
 from cubeseek.naming.channels import Channels, bell, log_shape
 from cubeseek.naming.constants import CONSTANTS
 
@@ -58,6 +59,10 @@ def noise_of(pixels: Array, valid: Array) -> Array | None:
         return None
     rough = np.diff(steps[:: max(len(steps) // 2048, 1)], 4, axis=1)
     return np.pad(MAD * median(np.abs(rough), axis=0) / np.sqrt(2 * 70), 2, "edge")
+
+
+def _noise_and_stripes(pixels: Array, valid: Array) -> tuple[Array | None, float]:
+    return noise_of(pixels, valid), column_gains(pixels, valid)[1]
 
 
 def faulty_detectors(atoms: Array) -> dict[str, Array]:
@@ -114,10 +119,11 @@ class Flaws:
 
     @classmethod
     def measure(
-        cls, channels: Channels, sample: Array, blocks: Sequence[tuple[Array, Array]], in_air: bool
+        cls, channels: Channels, sample: Array, on_blocks: OnBlocks, in_air: bool
     ) -> "Flaws":
-        """blocks: (pixels, valid) of a few. in_air: whether the gases' wavelengths are known."""
-        noises = [own for block in blocks if (own := noise_of(*block)) is not None]
+        """in_air: whether the gases' wavelengths are known."""
+        measured, stripes = zip(*on_blocks(_noise_and_stripes))
+        noises = [own for own in measured if own is not None]
         level = median(np.abs(sample), axis=0)
         noise = np.median(noises, axis=0) if noises else band_noise(sample)
         noise = np.maximum(noise, 1e-5 * level.mean() + 1e-30).astype(np.float64) ** 2
@@ -128,7 +134,7 @@ class Flaws:
         return cls(
             noise,
             float(np.median(level / np.sqrt(noise))),
-            float(np.median([column_gains(*block)[1] for block in blocks])),
+            float(np.median(stripes)),
             calibration,
             *(_air_errors(channels, shapes, relative) if in_air else (0.0, 0.0)),
         )

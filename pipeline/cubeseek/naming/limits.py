@@ -12,10 +12,9 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.naming.background import MatchedFilters, fit_background, local_means
 from cubeseek.naming.constants import CONSTANTS
-from cubeseek.naming.evidence import Views
+from cubeseek.naming.evidence import Evidence, Views
 from cubeseek.naming.namer import Namer
 from cubeseek.naming.objects import Objects
-from cubeseek.naming.segmenting import Block
 
 FILLS = (1.0, 0.7, 0.4, 0.2, 0.1, 0.05)
 IMPLANTS = 10  # of which one may be missed
@@ -32,8 +31,7 @@ class TrialGround:
     around: Array  # their local backgrounds
 
     @classmethod
-    def of(cls, namer: Namer, block: Block) -> "TrialGround":
-        pixels, valid = block
+    def of(cls, namer: Namer, pixels: Array, valid: Array) -> "TrialGround":
         atoms = namer.line.candidates.atoms
         background, ground = fit_background(namer.line.background, pixels, valid, atoms)
         places = np.flatnonzero(valid)
@@ -71,15 +69,29 @@ class TrialGround:
         ground = (1 - fill) * self.hosts + noise
         return np.asarray(ground[hosts] + fill * specimens, np.float32)
 
-    def _confidences(self, groups: Array, pixels: Array, hosts: Array, barred: Array) -> Array:
-        """(pixel,): of the group that each holds."""
+    def _of_own_groups(self, views: Views, groups: Array) -> Array:
+        """The confidence, for each spectrum, of the group that it holds."""
+        claims, sure = self.namer.claims(views), np.zeros(len(groups))
+        is_right = claims.group == groups[claims.segment]
+        sure[claims.segment[is_right]] = claims.group_confidence[is_right]
+        return sure
+
+    def _confidences(
+        self, groups: Array, pixels: Array, around: Array, barred: Array, enough: Array
+    ) -> Array:
+        """(pixel,): of the group that each holds. Those over `enough` may come out too low.
+
+        A second view only adds to a claim, so it is spared where the object's is enough.
+        """
         sure = np.zeros(len(pixels))
         seen = np.flatnonzero(self.filters(pixels) > CONSTANTS.outlier)
-        as_object = self.objects.evidence(pixels[seen], self.around[hosts[seen]], barred[seen])
-        as_ground = self.namer.line.as_ground(pixels[seen], np.ones(len(seen)), barred[seen])
-        claims = self.namer.claims(Views(as_object, as_ground, len(seen)))
-        is_right = claims.group == groups[seen[claims.segment]]
-        sure[seen[claims.segment[is_right]]] = claims.group_confidence[is_right]
+        groups, pixels, barred = groups[seen], pixels[seen], barred[seen]
+        as_object = self.objects.evidence(pixels, around[seen], barred)
+        alone = self._of_own_groups(Views(as_object, Evidence.joined([]), len(seen)), groups)
+        short = np.flatnonzero(alone < enough[seen])
+        as_ground = self.namer.line.as_ground(pixels[short], np.ones(len(short)), barred[short])
+        as_ground = as_ground._replace(spectrum=short[as_ground.spectrum])
+        sure[seen] = self._of_own_groups(Views(as_object, as_ground, len(seen)), groups)
         return sure
 
     def sureness(self, materials: Array, least: float) -> Array:
@@ -97,7 +109,9 @@ class TrialGround:
                     hosts = order[left, turn]
                     at = left.repeat(hosts.shape[1]), hosts.ravel()
                     pixels = self._implanted(spectra[at], at[1], fill)
-                    sure[at] = self._confidences(groups[at[0]], pixels, at[1], barred[at])
+                    enough = np.sort(sure[at[0]])[:, 1].clip(max=CONSTANTS.most_sure)
+                    own = groups[at[0]], pixels, self.around[at[1]], barred[at]
+                    sure[at] = self._confidences(*own, enough)
                     left = left[np.sort(sure[left])[:, 1] >= least]
             table[left, column] = np.sort(sure[left])[:, 1].clip(max=CONSTANTS.most_sure)
         return table.round(3)

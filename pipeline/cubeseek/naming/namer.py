@@ -1,6 +1,6 @@
 """From a block of pixels to its claims."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ import numpy as np
 from scipy.special import expit
 
 from cubeseek.common.arrays import Array
+from cubeseek.common.windows import Window
+from cubeseek.naming.blocks import OnBlocks
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels
 from cubeseek.naming.confidence import (
@@ -25,7 +27,7 @@ from cubeseek.naming.flaws import FAULTY_DETECTOR, faulty_detectors
 from cubeseek.naming.library import Library
 from cubeseek.naming.names import Names
 from cubeseek.naming.picks import KindsOfGround, Pick
-from cubeseek.naming.segmenting import Block, LineModel, Segmented
+from cubeseek.naming.segmenting import LineModel, Segmented
 from cubeseek.store.claims import NO_DATA, SLOTS, THOUSANDTHS, Claims
 
 
@@ -67,10 +69,10 @@ class Namer:
         groups: Mapping[str, str],
         channels: Channels,
         sample: Array,
-        blocks: Sequence[Block],
+        on_blocks: OnBlocks,
         is_reflectance: bool,
     ) -> "Namer":
-        """sample, blocks: some of the line's pixels, on the channels."""
+        """sample: some of the line's pixels, on the channels."""
         every = {**library.sought, **library.others}
         spectra = {name: channels.convert(own) for name, own in every.items()}
         atoms = spectra | {
@@ -81,9 +83,9 @@ class Namer:
         )
         others |= faulty_detectors(np.concatenate(list(sought.values())))
         candidates = Candidates.of(channels, sought, others, groups, library.picked, is_reflectance)
-        line = LineModel.fit(channels, candidates, sample, blocks, is_reflectance)
+        line = LineModel.fit(channels, candidates, sample, on_blocks, is_reflectance)
         picks = {}
-        kinds = KindsOfGround.of(sample, blocks, line.flaws.noise) if library.picked else None
+        kinds = KindsOfGround.of(sample, on_blocks, line.flaws.noise) if library.picked else None
         owners = candidates.atom_materials
         is_rival = candidates.is_picked[owners] | (owners >= len(sought))
         for material, name in enumerate(sought):
@@ -108,14 +110,14 @@ class Namer:
         # Real specimens seldom tie, so the regression can't know that a tie is even odds.
         share = np.minimum(share, expit(evidence.member_margin))
         share *= expit(log_odds(weights["listed"], member_terms))
-        is_alone = np.array([len(own) == 1 for own in candidates.members])[evidence.group]
+        is_alone = candidates.group_sizes[evidence.group] == 1
         share[is_alone | (material == group)] = 1
         material = np.where(is_alone, group, material)
         # Its rival would be as sure as it is, but for the margin.
         rival = names.of_group[candidates.atom_groups[evidence.rival, 0]] * (evidence.rival >= 0)
         lessened = sure * np.exp(-evidence.margin.clip(0) / CONSTANTS.softening)
         rival_sure = np.minimum(lessened, 1 - sure) * (rival > 0)
-        rival[(rival == names.number_of(FAULTY_DETECTOR)) & (rival_sure < LEAST_KEPT)] = 0
+        rival[(rival == names.numbers.get(FAULTY_DETECTOR, 0)) & (rival_sure < LEAST_KEPT)] = 0
         fields = (evidence.spectrum, group, sure, material, sure * share, rival, rival_sure)
         is_sought = owner < candidates.sought
         return SegmentClaims._make(field[is_sought] for field in (*fields, evidence.fill))
@@ -130,23 +132,24 @@ class Namer:
         segments = np.arange(len(sure))
         return SegmentClaims(segments, name, sure, name, sure, none, none, likeness.fill)
 
-    def __call__(self, pixels: Array, valid: Array) -> Array:
-        """(field, slot, y, x), the fields of `Claims`. pixels: (y, x, band)."""
+    def __call__(self, pixels: Array, valid: Array, core: Window) -> Array:
+        """(field, slot, y, x) over the core: the fields of `Claims`. pixels: (y, x, band)."""
         planes = np.zeros((len(Claims._fields), SLOTS, *valid.shape), np.uint16)
         Claims._make(planes).group[0][~valid] = NO_DATA
-        if not valid.any():
-            return planes
+        if not valid[core.slices].any():
+            return planes[(..., *core.slices)]
         pixels = self.line.channels.convert(pixels)
-        block = self.line.segment(pixels, valid)
+        block = self.line.segment(pixels, valid, core)
+        named = block.segments >= 0
         parts = [self.claims(block.views, block.segments)]
         parts += [self._pick_claims(material, block, pixels) for material in self.picks]
         every = SegmentClaims._make(map(np.concatenate, zip(*parts)))
-        table = every.by_slot(len(block.spectra))[:, :, block.segments[valid]]
+        table = every.by_slot(len(block.spectra))[:, :, block.segments[named]]
         groups = table[0].astype(np.intp)
-        scores = (groups > 0) * 10 * block.scores[valid].clip(0, 6000)
-        claims = Claims._make([*table, scores, THOUSANDTHS * self.depths(groups, pixels, valid)])
+        scores = (groups > 0) * 10 * block.scores[named].clip(0, 6000)
+        claims = Claims._make([*table, scores, THOUSANDTHS * self.depths(groups, pixels, named)])
         for confidence in (claims.group_confidence, claims.confidence, claims.rival_confidence):
             confidence[:] = THOUSANDTHS * confidence.clip(0, CONSTANTS.most_sure)
-        claims.fill[:] = THOUSANDTHS * (claims.fill * block.shares[valid]).clip(0, 1)
-        planes[:, :, valid] = np.round(claims)
-        return planes
+        claims.fill[:] = THOUSANDTHS * (claims.fill * block.shares[named]).clip(0, 1)
+        planes[:, :, named] = np.round(claims)
+        return planes[(..., *core.slices)]

@@ -1,6 +1,7 @@
 """The names that findings may give: materials, and the groups that say more than a member does."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ class Names:
     of_material: Array  # each one's number, or 0 for a mixture
     of_group: Array  # That of a group of one is its member's.
 
-    def number_of(self, name: str) -> int:
-        """0 if there is none such."""
-        return next((at for at, row in enumerate(self.rows, 1) if row["name"] == name), 0)
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {row["name"]: number for number, row in enumerate(self.rows, 1)}
 
     @classmethod
     def of(cls, candidates: Candidates) -> "Names":

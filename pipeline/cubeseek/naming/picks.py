@@ -5,7 +5,6 @@ rivals are the scene's own kinds of ground, and the evidence is how much farther
 Distances are in the leading minimum noise fractions (Green and others, IEEE TGRS 26(1), 1988).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,9 +14,10 @@ from scipy.spatial.distance import cdist
 from cubeseek.background.mismatch import inverse_root
 from cubeseek.background.populations import cluster
 from cubeseek.common.arrays import Array
+from cubeseek.naming.blocks import OnBlocks
 from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.review import Boundary, Review
-from cubeseek.naming.segmenting import Block, segment_means
+from cubeseek.naming.segmenting import segment_means
 
 MOST_PICKED = 64  # pixels of one pick that stand for it by themselves, beside its mean
 KEPT_REACH = 0.5  # of a picked pixel's. With more, each round of review would creep outward.
@@ -33,10 +33,13 @@ class Likeness(NamedTuple):
     fill: Array  # the share of the way from that rival to the pick
 
 
-def _texture(blocks: Sequence[Block], noise: Array) -> Array:
+def _steps_across(pixels: Array, valid: Array) -> Array:
+    return np.asarray(np.diff(pixels, axis=1)[valid[:, 1:] & valid[:, :-1]])
+
+
+def _texture(on_blocks: OnBlocks, noise: Array) -> Array:
     """The covariance within one kind of ground, from the lesser half of neighbours' differences."""
-    pairs = (np.diff(pixels, axis=1)[valid[:, 1:] & valid[:, :-1]] for pixels, valid in blocks)
-    steps = np.concatenate(list(pairs)).astype(np.float64)
+    steps = np.concatenate(on_blocks(_steps_across)).astype(np.float64)
     lengths = np.sum(steps**2, axis=1)
     steps = steps[lengths <= np.median(lengths)] if len(steps) else steps
     return np.asarray(steps.T @ steps / max(len(steps), 1) + np.diag(noise))
@@ -87,8 +90,8 @@ class KindsOfGround:
     means: Array  # (kind, channel)
 
     @classmethod
-    def of(cls, sample: Array, blocks: Sequence[Block], noise: Array) -> "KindsOfGround":
-        whitener = inverse_root(_texture(blocks, noise))
+    def of(cls, sample: Array, on_blocks: OnBlocks, noise: Array) -> "KindsOfGround":
+        whitener = inverse_root(_texture(on_blocks, noise))
         variances, directions = np.linalg.eigh(np.cov((sample @ whitener).T, bias=True))
         components = directions[:, -CONSTANTS.pick_components :]
         scales = variances[-CONSTANTS.pick_components :].clip(1) ** -0.25

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from cubeseek.common.arrays import Array
+from cubeseek.naming.blocks import Block
 from cubeseek.naming.confidence import LEAST_KEPT
 from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.namer import Namer
-from cubeseek.naming.segmenting import Block
 
 
 def _similarities(namer: Namer, spectrum: Array) -> Array:

@@ -1,7 +1,7 @@
 """A block as segments, each with the evidence for what it holds."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,12 @@ from scipy.sparse import csr_array
 
 from cubeseek.background.noise import median
 from cubeseek.common.arrays import Array
+from cubeseek.common.windows import Window
 from cubeseek.kernels.linalg.products import squared_lengths
 from cubeseek.kernels.naming.segments import grow_segments
 from cubeseek.naming.background import Background, fit_background, local_means
 from cubeseek.naming.bare_ground import BareGround
+from cubeseek.naming.blocks import OnBlocks
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels, log_shape
 from cubeseek.naming.constants import CONSTANTS
@@ -20,11 +22,9 @@ from cubeseek.naming.evidence import Evidence, Views
 from cubeseek.naming.flaws import Flaws, column_gains
 from cubeseek.naming.objects import Objects
 
-Block = tuple[Array, Array]  # pixels (y, x, channel), and which are valid
-
 
 class Segmented(NamedTuple):
-    segments: Array  # (y, x): each pixel's, or -1 where it is invalid. The objects come first.
+    segments: Array  # (y, x): each pixel's, or -1 for none. The objects come first.
     spectra: Array  # (segment, channel)
     scores: Array  # (y, x): robust deviations toward the nearest material
     shares: Array  # (y, x): each pixel's fill over its segment's
@@ -32,11 +32,18 @@ class Segmented(NamedTuple):
 
 
 def segment_means(labels: Array, pixels: Array) -> tuple[Array, Array]:
-    """Their mean spectra, and their sizes."""
-    sizes = np.bincount(labels)
-    weights = (1 / sizes[labels]).astype(np.float32)
-    averaging = csr_array((weights, (labels, np.arange(len(labels)))), (len(sizes), len(labels)))
+    """Their mean spectra, and their sizes. A label of -1 is none."""
+    members = np.flatnonzero(labels >= 0)
+    sizes = np.bincount(labels[members])
+    weights = (1 / sizes[labels[members]]).astype(np.float32)
+    averaging = csr_array((weights, (labels[members], members)), (len(sizes), len(labels)))
     return averaging @ pixels, sizes
+
+
+def _within(flags: Array, core: Window) -> Array:
+    inside = np.zeros_like(flags)
+    inside[core.slices] = flags[core.slices]
+    return inside
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +63,14 @@ class LineModel:
         channels: Channels,
         candidates: Candidates,
         sample: Array,
-        blocks: Sequence[Block],
+        on_blocks: OnBlocks,
         is_reflectance: bool,
     ) -> "LineModel":
-        flaws = Flaws.measure(channels, sample, blocks, is_reflectance)
+        flaws = Flaws.measure(channels, sample, on_blocks, is_reflectance)
         candidates = candidates.shifted(channels.nm, flaws.shift)
         unknown = Background(channels, flaws.noise, sample[0], np.diag(flaws.noise))
-        grounds = [fit_background(unknown, *block, candidates.atoms)[1] for block in blocks]
-        background = unknown.refitted(np.concatenate(grounds))
+        grounds = on_blocks(partial(fit_background, unknown, atoms=candidates.atoms))
+        background = unknown.refitted(np.concatenate([ground for _, ground in grounds]))
         slope = median(log_shape(sample[:2048])[1], axis=0).astype(np.float64)
         bare = BareGround(channels, candidates, flaws, slope)
         return cls(channels, candidates, flaws, background, bare, is_reflectance)
@@ -82,8 +89,8 @@ class LineModel:
             else Evidence.joined([])
         )
 
-    def segment(self, pixels: Array, valid: Array) -> Segmented:
-        """The block must have a valid pixel."""
+    def segment(self, pixels: Array, valid: Array, core: Window | None = None) -> Segmented:
+        """The block must have a valid pixel in its core. In the halo, only objects are named."""
         gains, stripes = column_gains(pixels, valid)
         pixels = pixels / gains if stripes else pixels
         background, ground = fit_background(self.background, pixels, valid, self.candidates.atoms)
@@ -103,6 +110,8 @@ class LineModel:
         shares = np.ones(valid.shape, np.float32)
         shares[is_object] = np.sum(contrasts * typical, 1) / np.sum(typical**2, 1).clip(1e-30)
 
+        if core:
+            is_ground = _within(is_ground, core)
         shapes, noise = self.bare.points(pixels[is_ground])
         labels = self._segments(is_ground, shapes, noise, CONSTANTS.ground_likeness)
         segments[is_ground] = len(around) + labels
