@@ -22,16 +22,20 @@ from distributed import Client, LocalCluster
 
 import cubeseek
 from benchmarks.libraries import made_library
-from benchmarks.measuring import heading, row, scratch, simulated_line
+from benchmarks.measuring import heading, row, run_chosen, scratch, simulated_line
+from benchmarks.mosaic import moved_copy
 from cubeseek.engine.graph import unique_name
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.scheduling import compute
+from cubeseek.finding.writing import write_totals
+from cubeseek.workflow.campaign import Line
 from cubeseek.workflow.lines import run_lines
 
 WORKERS = 4  # More processes would starve the scheduler on a small machine.
 THREADS = 64
 ROWS = 29_412  # 30 GB
 LINES = 20
+OPTIONS = {"memory": "1TB", "overwrite": True}  # A cluster's memory, which isn't used here.
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
@@ -112,12 +116,15 @@ def _sleeping_graph(stage):
     return graph, renamed(stage.key)
 
 
-def busy_share(stages, lines):
-    """And the seconds taken. The client works on one line at a time, and the others wait."""
+def busy_share(stages, lines, closing=()):
+    """And the seconds taken. The client works on one line at a time, and the others wait.
+
+    closing: the stages that follow the last line.
+    """
     core = threading.Lock()
 
-    def replay(*_):
-        for stage in stages:
+    def replay(own, *_):
+        for stage in own:
             for _ in range(slices := int(stage.before / 0.05) + 1):
                 with core:
                     time.sleep(stage.before / slices)
@@ -128,36 +135,53 @@ def busy_share(stages, lines):
 
     start = time.perf_counter()
     scenes = [f"line{number}.hdr" for number in range(lines)]
-    outcomes = run_lines(scenes, replay, Resources())
+    outcomes = run_lines(scenes, partial(replay, stages), Resources())
+    replay(closing)
     seconds = time.perf_counter() - start
     assert all(outcome["status"] == "done" for outcome in outcomes), outcomes
-    work = sum(node.seconds or 0 for stage in stages for node in stage.nodes.values())
-    return lines * work / THREADS / seconds, seconds
+    every = [*stages * lines, *closing]
+    work = sum(node.seconds or 0 for stage in every for node in stage.nodes.values())
+    return work / THREADS / seconds, seconds
 
 
-def recordings(line, small):
-    """A small line goes first, so that imports and compiling aren't counted."""
-    library = made_library(line, 20)
-    options = {"memory": "1TB", "overwrite": True}  # A cluster's memory, which isn't used here.
-    works = {
-        "`find`, 21 materials": lambda own: cubeseek.find(
-            own.scene,
-            [library, own.target],
-            output=own.scene.with_name("found"),
-            **options,
-        ),
-        "`srbbh` and `dmbdl`": lambda own: cubeseek.detect(
-            own.scene, own.target, ["srbbh", "dmbdl"], output=own.result, **options
-        ),
-    }
-    recorded = {}
-    for name, work in works.items():
-        work(small)
-        recorded[name] = record(partial(work, line))
-    return recorded
+def _totals_and_mosaic(found, count):
+    """Of a campaign whose lines are copies of those findings, side by side."""
+    folders = [moved_copy(found, number) for number in range(count)]
+    lines = [Line(folder.name, str(folder)) for folder in folders]
+    done = [{"name": line.name, "status": "done"} for line in lines]
+    drafts = {path.name: str(found.with_name(path.name)) for path in found.iterdir()}
+
+    def work():
+        write_totals(drafts, lines, {"scenes": done, "lines": done})
+        cubeseek.mosaic(folders, found.with_name("survey.zarr"), **OPTIONS)
+
+    return work
 
 
-def simulate(recorded, folder, campaigns=(1, LINES)):
+def _find(line):
+    libraries = [made_library(line, 20), line.target]
+
+    def on(own):
+        found = own.scene.with_suffix("") / "found"
+        found.parent.mkdir(exist_ok=True)
+        return found, partial(cubeseek.find, own.scene, libraries, output=found, **OPTIONS)
+
+    found, work = on(SMALL)
+    work()
+    _totals_and_mosaic(found, 2)()
+    found, work = on(line)
+    return record(work), record(_totals_and_mosaic(found, LINES))
+
+
+def _detect(line):
+    def work(own):
+        cubeseek.detect(own.scene, own.target, ["srbbh", "dmbdl"], output=own.result, **OPTIONS)
+
+    work(SMALL)
+    return record(partial(work, line)), ()
+
+
+def simulate(name, stages, closing):
     cluster = LocalCluster(
         n_workers=WORKERS,
         threads_per_worker=THREADS // WORKERS,
@@ -168,13 +192,21 @@ def simulate(recorded, folder, campaigns=(1, LINES)):
     )
     heading("Run", "Lines", "Seconds", "Busy")
     with cluster, Client(cluster):
-        for name, stages in recorded.items():
-            for lines in campaigns:
-                share, seconds = busy_share(stages, lines)
-                row(name, lines, f"{seconds:.0f}", f"{share:.0%}")
+        for lines, last in ((1, ()), (LINES, closing)):
+            share, seconds = busy_share(stages, lines, last)
+            row(name, lines, f"{seconds:.0f}", f"{share:.0%}")
+
+
+def find():
+    simulate("`find`, 21 materials; and a campaign's `mosaic`", *_find(LINE))
+
+
+def detect():
+    simulate("`srbbh` and `dmbdl`", *_detect(LINE))
 
 
 if __name__ == "__main__":
     with scratch(gigabytes=45) as folder:
-        line = simulated_line(folder, ROWS, 600, 425, "--count", 90)
-        simulate(recordings(line, simulated_line(folder, 256)), folder)
+        LINE = simulated_line(folder, ROWS, 600, 425, "--count", 90)
+        SMALL = simulated_line(folder, 256)  # It goes first, so that compiling isn't counted.
+        run_chosen(find, detect)

@@ -49,11 +49,11 @@ def _store_first_line(folder):
             file.write(values, 1)
 
 
-def _line(folder, number, apart=STEP):
-    """Its chunks are links to the first line's."""
-    line = folder / f"line_{number}_{apart}"
+def moved_copy(findings, number, apart=STEP):
+    """Its chunks are links to those of the findings."""
+    line = findings.with_name(f"line_{number}_{apart}")
     if not line.exists():
-        shutil.copytree(folder / "first", line, copy_function=os.link)
+        shutil.copytree(findings, line, copy_function=os.link)
         root = line / "materials.zarr/zarr.json"
         about = json.loads(root.read_text())
         moved = {"spatial:transform": _place(number, apart)[:6], "fingerprint": line.name}
@@ -82,7 +82,7 @@ def _measured(*commands):
 
 
 def _command(folder, count, *options, apart=STEP):
-    lines = [_line(folder, number, apart) for number in range(count)]
+    lines = [moved_copy(folder / "first", number, apart) for number in range(count)]
     return (*CUBESEEK, "mosaic", *lines, "-o", folder / "survey.zarr", "--memory", "2GB", *options)
 
 
