@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 from urllib.parse import quote
 
@@ -19,6 +20,7 @@ from cubeseek.analysis.report.content import (
     scene_settings,
     scene_warnings,
 )
+from cubeseek.common.arrays import Array
 from cubeseek.common.notes import caution
 from cubeseek.common.phrases import counted, in_hundredths
 from cubeseek.finding.combinations import Combinations
@@ -59,13 +61,17 @@ class SearchedScene:
                 names.setdefault(entry["status"], []).append(entry["material"])
         return LineVerdict(self.name, len(self.listed), names)
 
-    def hits(self, doubtful_too: bool = False) -> SceneHits:
+    @cached_property
+    def doubtful(self) -> pd.DataFrame:
+        return hits_from(self.evidence.doubtful, list(self.listed))
+
+    def hits(self, of_doubtful: Array | None = None) -> SceneHits:
+        """With the doubtful ones too, if their outlines are given."""
         table = self.listed
         outlines = self.evidence.outlines
-        if doubtful_too and self.evidence.doubtful:
-            doubtful = hits_from(self.evidence.doubtful, list(table))
+        if of_doubtful is not None and len(doubtful := self.doubtful):
             table = pd.concat([table, doubtful], ignore_index=True) if len(table) else doubtful
-            outlines = np.append(outlines, doubtful_outlines(self.combinations, doubtful))
+            outlines = np.append(outlines, of_doubtful)
         is_weak = np.arange(len(table)) >= len(self.listed)
         return SceneHits(self.name, Placement.of(self.maps), table, is_weak, outlines.__getitem__)
 
@@ -121,7 +127,9 @@ def findings_content(
     failed: Sequence[str] = (),
 ) -> Content:
     """failed: the lines of a campaign that couldn't be searched."""
-    own = [scene.hits(doubtful_too=True) for scene in scenes]
+    combinations = [scene.combinations for scene in scenes]
+    outlines = doubtful_outlines(combinations, [scene.doubtful for scene in scenes])
+    own = list(map(SearchedScene.hits, scenes, outlines))
     is_campaign = bool(scenes[0].name)
     hits = HitList.of_campaign(own, "confidence") if is_campaign else HitList.of_scene(own[0])
     about = scenes[0].attributes
@@ -153,7 +161,7 @@ def findings_content(
         colours={name: legend.colours[name] for name in shown},
         labels=legend.labels,
         lines=[*lines, *(LineVerdict(name, None, {}) for name in failed)],
-        layered=page_layers([scene.combinations for scene in scenes], legend),
+        layered=page_layers(combinations, legend),
         hits=hits,
         scenes=on_page,
         warnings=[*warnings, *scene_warnings(hits, on_page)],

@@ -40,6 +40,10 @@ def segment_means(labels: Array, pixels: Array) -> tuple[Array, Array]:
     return averaging @ pixels, sizes
 
 
+def _ordinary_ground(prior: Background, atoms: Array, pixels: Array, valid: Array) -> Array:
+    return fit_background(prior, pixels, valid, atoms)[1]
+
+
 def _within(flags: Array, core: Window) -> Array:
     inside = np.zeros_like(flags)
     inside[core.slices] = flags[core.slices]
@@ -69,8 +73,8 @@ class LineModel:
         flaws = Flaws.measure(channels, sample, on_blocks, is_reflectance)
         candidates = candidates.shifted(channels.nm, flaws.shift)
         unknown = Background(channels, flaws.noise, sample[0], np.diag(flaws.noise))
-        grounds = on_blocks(partial(fit_background, unknown, atoms=candidates.atoms))
-        background = unknown.refitted(np.concatenate([ground for _, ground in grounds]))
+        grounds = on_blocks(partial(_ordinary_ground, unknown, candidates.atoms))
+        background = unknown.refitted(np.concatenate(grounds))
         slope = median(log_shape(sample[:2048])[1], axis=0).astype(np.float64)
         bare = BareGround(channels, candidates, flaws, slope)
         return cls(channels, candidates, flaws, background, bare, is_reflectance)
