@@ -51,7 +51,7 @@ def without_deleted(values: Array) -> Array:
     """As float64, with NaN for USGS's −1.23e34 and the other marks of a missing value."""
     with np.errstate(invalid="ignore"):
         values = np.asarray(values, dtype=np.float64)
-        is_fill = (values[..., None] == _FILL_VALUES).any(axis=-1)
+        is_fill = np.equal.outer(_FILL_VALUES, values).any(axis=0)  # quicker than np.isin
         return np.where((np.abs(values) < 1e30) & ~is_fill, values, np.nan)
 
 
