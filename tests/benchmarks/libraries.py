@@ -2,6 +2,8 @@
 
 import json
 import shutil
+from itertools import product
+from string import ascii_lowercase
 
 import numpy as np
 
@@ -37,7 +39,9 @@ def made_library(line, count):
     centres, widths, depths = rng.uniform((450, 12, 0.05), (2450, 90, 0.5), (1, 4, count, 3)).T
     dips = depths * np.exp(-0.5 * ((wavelengths(line) - centres) / widths) ** 2)
     spectra = rng.uniform(0.2, 0.8, (count, 1)) * np.exp(-dips.sum(axis=1))
-    return write_library(line, [f"made {index}" for index in range(count)], spectra)
+    # Names that differed only by a number would be samples of one material.
+    names = [f"Made{''.join(letters)}" for letters in product(ascii_lowercase, repeat=3)]
+    return write_library(line, names[:count], spectra)
 
 
 def find(line, library, *options):
