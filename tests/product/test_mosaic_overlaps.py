@@ -309,7 +309,7 @@ def test_a_figure_leaves_out_the_margin_of_the_grid(monkeypatch):
 
 def test_an_opened_mosaic_has_the_types_that_cf_asks_of_a_netcdf_copy():
     survey = cubeseek.mosaic(line("west", 0), "a.zarr").drop_attrs(deep=False)
-    survey.to_netcdf("a.nc")
+    survey.to_netcdf("a.nc", engine="h5netcdf")
     with xr.open_dataset("a.nc", decode_cf=False) as copy:
         assert copy.material.attrs["flag_values"].dtype == copy.material.dtype
         assert "_FillValue" not in copy.x.attrs | copy.y.attrs
