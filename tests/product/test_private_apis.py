@@ -29,6 +29,7 @@ def first(values):
 
 if __name__ == "__main__":
     print(first(np.full(1, 7, sys.argv[1])), len(first.stats.cache_hits))
+    print("numba.np.arraymath" in sys.modules)
 """
 
 
@@ -41,12 +42,14 @@ def test_each_version_of_a_kernel_is_cached_in_a_file_of_its_own(tmp_path):
         ended = finish(sys.executable, tmp_path / "toy.py", dtype, env=os.environ | settings)
         return ended.stdout.split()
 
-    assert run("plain", "i2") == ["7", "0"]
+    assert run("plain", "i2") == ["7", "0", "True"]
     run("other type", "f4")
     run("other processor", "i2", NUMBA_CPU_NAME="generic")
     names = [file.name for file in tmp_path.rglob("*.nbc")]
     assert len(set(names)) == len(names) == 3, "numba's cache classes have changed"
-    assert run("plain", "i2") == ["7", "1"], "numba no longer loads from Dispatcher._cache"
+    _, hits, readied = run("plain", "i2")
+    assert hits == "1", "numba no longer loads from Dispatcher._cache"
+    assert readied == "False", "numba readies its compiler to load a kernel"
 
 
 def test_a_kernel_runs_without_numbas_private_parts(tmp_path, monkeypatch):

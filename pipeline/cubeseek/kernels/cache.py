@@ -64,6 +64,12 @@ def _cache_class() -> type:
         def load_overload(self, signature: Any, context: Any) -> Any:
             with suppress(RuntimeError, OSError):  # No cache folder can be written to.
                 own = FunctionCache(_named_for(self.function, signature))
+                # The public way first readies the compiler, which takes a fifth of a second.
+                with suppress(ImportError, AttributeError, TypeError):
+                    from numba.core.runtime import rtsys
+
+                    rtsys.initialize(context)
+                    return own._load_overload(signature, context)
                 return own.load_overload(signature, context)
             return None
 
