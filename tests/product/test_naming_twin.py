@@ -1,11 +1,16 @@
-"""The bare-ground view against its twin, from reflectance to margins."""
+"""The bare-ground view and the matched filters against their twins."""
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
+from scipy.stats import median_abs_deviation
 
+from cubeseek.kernels.naming.filters import highest_scores, median_and_deviation, pack_filters
+from cubeseek.naming import stains
 from cubeseek.naming.bare_ground import BareGround
 from cubeseek.naming.candidates import Candidates
 from cubeseek.naming.channels import Channels, bell
+from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.flaws import Flaws
 from twins import bare_ground as twin
 
@@ -69,3 +74,34 @@ def test_specimens_vary_as_the_manual_states():
     """Margins hardly show the terms for water."""
     variability = Channels.of(NM, len(NM)).variability
     np.testing.assert_allclose(variability, twin.specimen_covariance(NM), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("count", "filters", "channels"), [(0, 3, 10), (1, 1, 10), (101, 37, 29)])
+def test_the_highest_scores_are_those_of_a_plain_product(count, filters, channels):
+    rng = np.random.default_rng(0)
+    pixels = rng.normal(size=(count, channels)).astype("f4")
+    origin, weights = np.ones(channels, "f4"), rng.normal(size=(filters, channels + 1))
+    plain = ((pixels - origin) @ weights[:, :-1].T + weights[:, -1]).max(axis=1)
+    fast = highest_scores(pixels, origin, pack_filters(weights))
+    np.testing.assert_allclose(fast, plain, atol=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 100])
+def test_the_median_deviation_is_scipys(count):
+    scores = np.random.default_rng(0).exponential(size=(20, count)).round(1).astype("f4")
+    plain = np.median(scores, axis=1), median_abs_deviation(scores, axis=1)
+    np.testing.assert_allclose(median_and_deviation(scores), plain, atol=1e-6)
+
+
+def test_screening_spares_most_fits_and_misses_no_stain(monkeypatch):
+    rng = np.random.default_rng(0)
+    oxides, colours = rng.normal(size=(3, 6)), rng.normal(size=(400, 6))
+    plain = colours.copy()
+    for colour in plain:
+        amounts, left = nnls(oxides.T, colour)
+        if left**2 < (1 - CONSTANTS.stain_share) * colour @ colour:
+            colour -= amounts @ oxides
+    fits = []
+    monkeypatch.setattr(stains, "nnls", lambda *given, **_: fits.append(1) or nnls(*given))
+    np.testing.assert_allclose(stains._without_stains(colours, oxides), plain, atol=1e-12)
+    assert 10 < np.any(plain != colours, axis=1).sum() < len(fits) < 200

@@ -23,7 +23,7 @@ from cubeseek.workflow.job import Job
 from cubeseek.workflow.output import Output
 
 MOST_CHANNELS = 240  # of 9 nm
-ATOM_BYTES = 32_000  # for its rows of dot products, and a batch of its filter's scores
+ATOM_BYTES = 32_000  # for its rows of dot products, and its filter's usual scores
 
 
 @dataclass(frozen=True, eq=False)

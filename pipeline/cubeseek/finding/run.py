@@ -19,7 +19,7 @@ from cubeseek.finding.line_notes import flaw_notes, measured, pick_notes, range_
 from cubeseek.finding.name_pixels import name_pixels
 from cubeseek.finding.search import Search
 from cubeseek.finding.surveyed_blocks import SurveyedBlocks
-from cubeseek.naming.channels import Channels, batches, is_reflective
+from cubeseek.naming.channels import Channels, is_reflective
 from cubeseek.naming.confidence import calibration
 from cubeseek.naming.constants import CONSTANTS
 from cubeseek.naming.library import Library
@@ -34,7 +34,7 @@ from cubeseek.workflow.surveying import surveyed
 
 FOUND = 0.9  # A material is found if a hit is this sure, or as sure as is asked if that is more.
 NOT_COVERED = "Not sought: its spectra cover too few of this cube's bands."
-MATERIALS_A_TASK = 96  # for the detection limits
+MATERIALS_A_TASK = 144  # for the detection limits
 
 Row = dict[str, Any]  # of `Names`, with `samples`, `sureness` and a `note`
 
@@ -59,7 +59,8 @@ def _sureness(materials: Array, grounds: list[TrialGround]) -> list[tuple[str, l
 def _detection_limits(namer: Namer, blocks: SurveyedBlocks) -> Pass:
     candidates = namer.line.candidates
     tried = np.flatnonzero(~(candidates.is_mixture | candidates.is_picked)[: candidates.sought])
-    shares = [tried[some] for some in batches(len(tried), MATERIALS_A_TASK)]
+    tasks = -(-len(tried) // MATERIALS_A_TASK)
+    shares = [tried[first::tasks] for first in range(tasks)]
     ground = blocks.of_the_fullest(partial(TrialGround.of, namer))
     return Pass("detection limits", _sureness, shares, concatenated, ground, flat=True)
 

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.linalg import cholesky, lapack
 from scipy.sparse import csr_array
 
-from cubeseek.background.noise import MAD, median
+from cubeseek.background.noise import MAD
 from cubeseek.common.arrays import Array
+from cubeseek.engine.moments import Moments, moments_of
 from cubeseek.kernels.linalg.products import squared_lengths
-from cubeseek.naming.channels import BATCH, Channels, batches
+from cubeseek.kernels.naming.filters import highest_scores, median_and_deviation, pack_filters
+from cubeseek.naming.channels import Channels
 from cubeseek.naming.constants import CONSTANTS
 
 ROUNDS = 2
@@ -26,18 +28,11 @@ class MatchedFilters(NamedTuple):
     """One for each atom, in robust deviations of the ground."""
 
     mean: Array  # (channel,) float32
-    weights: Array  # (channel + 1, atom) float32. The last row is their offsets.
+    packed: Array  # by `pack_filters`
 
     def __call__(self, pixels: Array) -> Array:
         """(pixel,): the most that each lies toward any atom."""
-        most = np.empty(len(pixels), np.float32)
-        terms = np.ones((BATCH, len(self.weights)), np.float32)
-        scores = np.empty((BATCH, self.weights.shape[1]), np.float32)
-        for some in batches(len(pixels)):
-            count = len(most[some])
-            np.subtract(pixels[some], self.mean, out=terms[:count, :-1])
-            most[some] = np.matmul(terms[:count], self.weights, out=scores[:count]).max(axis=1)
-        return most
+        return highest_scores(pixels, self.mean, self.packed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +67,24 @@ class Background:
         mean, whitened = self.mean.astype(np.float32), atoms @ self.whitener
         weights = whitened @ self.whitener.T
         usual = weights @ (ground[:: max(len(ground) // SPREAD_PIXELS, 1)] - mean).T
-        centres = median(usual)
-        spread = MAD * median(np.abs(usual - centres[:, None]))
+        centres, deviations = median_and_deviation(usual)
         # A few pixels, or a noiseless scene's, say too little of the spread.
         least = 0.05 * np.sqrt(squared_lengths(whitened), dtype=np.float32) + 1e-30
-        spread = np.maximum(spread, least)
-        return MatchedFilters(mean, np.ascontiguousarray(np.vstack([weights.T, -centres]) / spread))
+        scaled = np.column_stack([weights, -centres])
+        scaled /= np.maximum(MAD * deviations, least)[:, None]
+        return MatchedFilters(mean, pack_filters(scaled))
 
-    def refitted(self, pixels: Array) -> "Background":
-        """To those pixels. If they are too few for a covariance, this one's makes up the rest."""
-        if not len(pixels):
+    def refitted(self, moments: Moments) -> "Background":
+        """To some pixels. If they are too few for a covariance, this one's makes up the rest."""
+        if not moments.pixels:
             return self
-        share = min(len(pixels) / (ENOUGH * len(self.mean)), 1)
-        mean = pixels.mean(axis=0, dtype=np.float64)
-        centred = pixels - mean
-        covariance = share / len(pixels) * (centred.T @ centred) + (1 - share) * self.covariance
-        return replace(self, mean=mean, covariance=covariance)
+        share = min(moments.pixels / (ENOUGH * len(self.mean)), 1)
+        covariance = share * moments.covariance + (1 - share) * self.covariance
+        return replace(self, mean=moments.mean, covariance=covariance)
+
+
+def moments_of_all(pixels: Array) -> Moments:
+    return moments_of(pixels, np.ones(len(pixels), bool))
 
 
 def _some(valid: Array) -> tuple[Array, Array]:
@@ -109,14 +106,15 @@ def fit_background(
     rows, columns = _some(valid[:, 1:] & valid[:, :-1])
     steps = pixels[rows, columns + 1] - pixels[rows, columns]
     for _ in range(ROUNDS if len(steps) else 0):
-        background = prior.refitted(steps)
+        background = prior.refitted(moments_of_all(steps))
         lengths = squared_lengths(steps @ background.whitener)
         steps = steps[lengths <= np.quantile(lengths, 1 - TRIMMED)]
-    background = replace(prior.refitted(steps), mean=some.mean(axis=0, dtype=np.float64))
+    background = prior.refitted(moments_of_all(steps))
+    background = replace(background, mean=some.mean(axis=0, dtype=np.float64))
     for _ in range(ROUNDS):
         deviations = background.filters(atoms, ground)(some)
         ground = some[deviations <= max(CONSTANTS.outlier, np.median(deviations))]
-        background = prior.refitted(ground)
+        background = prior.refitted(moments_of_all(ground))
     return background, ground
 
 

@@ -47,11 +47,11 @@ def _minerals_in(name: str, known: Mapping[str, str]) -> list[str]:
     groups = []
     for word in re.findall(r"[A-Z]?[a-z]{2,}", name):
         word = ALIASES.get(word.lower(), word.lower())
-        begun = {known[each] for each in known if each.startswith(word)}
         if word in known:
             groups.append(known[word])
-        elif len(begun) == 1 and len(word) >= (3 if is_sum else 5):
-            groups += begun
+        elif len(word) >= (3 if is_sum else 5):
+            begun = {known[each] for each in known if each.startswith(word)}
+            groups += begun if len(begun) == 1 else ()
     return list(dict.fromkeys(groups))[:MOST_MEMBERS]
 
 

@@ -45,8 +45,9 @@ class Depths:
         depths = np.zeros(names.shape, np.float32)
         flat, rows, main = pixels.reshape(valid.size, -1), np.flatnonzero(valid), self.main[names]
         for index, own in enumerate(self.features.values()):
-            slots, places = np.nonzero(main == index)
-            values = flat[np.ix_(rows[places], own)]
-            found = measure_absorption(values, np.arange(len(own)), self.nm[own], self.noise[own])
-            depths[slots, places] = found[:, 0]
+            is_own = main == index
+            places = np.flatnonzero(is_own.any(axis=0))
+            values = flat[rows[places], own[0] : own[-1] + 1]
+            found = measure_absorption(values, own - own[0], self.nm[own], self.noise[own])
+            depths[:, places] += is_own[:, places] * found[:, 0]
         return depths

@@ -69,18 +69,26 @@ def match_samples(
     return samples, [note for note in notes if not isinstance(note, CoverageNote)]
 
 
-def _covers(sample: MatchedTarget, bands: Array) -> bool:
-    return bool(np.count_nonzero(sample.covered & bands) >= LEAST_COVERED * np.count_nonzero(bands))
+def _covering(covered: Array, bands: Array) -> Array:
+    """covered: (..., band)."""
+    return np.asarray((covered & bands).sum(axis=-1) >= LEAST_COVERED * np.count_nonzero(bands))
+
+
+def _covering_samples(samples: Samples, bands: Array) -> Samples:
+    every = [sample.covered for own in samples.values() for sample in own]
+    covers = iter(_covering(np.array(every, bool).reshape(-1, len(bands)), bands))
+    return {name: [sample for sample in own if next(covers)] for name, own in samples.items()}
 
 
 def _shared_bands(sought: Samples) -> Array:
     """Those that make the most of materials times bands."""
     present = [own for own in sought.values() if own]
-    share = np.mean([np.any([sample.covered for sample in own], axis=0) for own in present], axis=0)
+    covered = np.array([sample.covered for own in present for sample in own])
+    starts = np.cumsum([0, *map(len, present[:-1])])
+    share = np.logical_or.reduceat(covered, starts).mean(axis=0)
 
     def worth(bands: Array) -> int:
-        kept = sum(any(_covers(sample, bands) for sample in own) for own in present)
-        return kept * int(bands.sum())
+        return int(np.logical_or.reduceat(_covering(covered, bands), starts).sum() * bands.sum())
 
     choices = [share >= agreement for agreement in (*AGREEMENTS, share.max())]
     return max((bands for bands in choices if bands.any()), key=worth)
@@ -98,7 +106,7 @@ def on_bands(samples: Samples, bands: Array, wavelength: Array | None) -> dict[s
         between = np.interp(position, position[known], values[known])
         return np.where(np.isfinite(values), values, between)
 
-    kept = {name: [s for s in own if _covers(s, bands)] for name, own in samples.items()}
+    kept = _covering_samples(samples, bands)
     return {name: np.array(list(map(bridged, own))) for name, own in kept.items() if own}
 
 
@@ -115,11 +123,12 @@ def shared_library(sought: Samples, others: Samples, scene: SceneBands) -> Libra
     if used < good:
         notes.append(f"Using the {used} of {good} good bands that the library covers.")
     every = [sample for own in (*sought.values(), *others.values()) for sample in own]
-    if short := [sample.name for sample in every if not _covers(sample, bands)]:
+    covers = _covering(np.array([sample.covered for sample in every]), bands)
+    if short := [sample.name for sample, is_kept in zip(every, covers) if not is_kept]:
         notes.append(f"Left out {len(short):,} spectra that cover too few bands: {some_of(short)}.")
     names = {
-        material: [sample.name for sample in own if _covers(sample, bands)]
-        for material, own in sought.items()
+        material: [sample.name for sample in own]
+        for material, own in _covering_samples(sought, bands).items()
     }
     wanted, unwanted = (on_bands(own, bands, scene.wavelength) for own in (sought, others))
     return Library(bands, wanted, unwanted, names, notes)

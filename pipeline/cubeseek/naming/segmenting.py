@@ -10,9 +10,10 @@ from scipy.sparse import csr_array
 from cubeseek.background.noise import median
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
+from cubeseek.engine.moments import Moments, merge_moments
 from cubeseek.kernels.linalg.products import squared_lengths
 from cubeseek.kernels.naming.segments import grow_segments
-from cubeseek.naming.background import Background, fit_background, local_means
+from cubeseek.naming.background import Background, fit_background, local_means, moments_of_all
 from cubeseek.naming.bare_ground import BareGround
 from cubeseek.naming.blocks import OnBlocks
 from cubeseek.naming.candidates import Candidates
@@ -40,8 +41,8 @@ def segment_means(labels: Array, pixels: Array) -> tuple[Array, Array]:
     return averaging @ pixels, sizes
 
 
-def _ordinary_ground(prior: Background, atoms: Array, pixels: Array, valid: Array) -> Array:
-    return fit_background(prior, pixels, valid, atoms)[1]
+def _ordinary_ground(prior: Background, atoms: Array, pixels: Array, valid: Array) -> Moments:
+    return moments_of_all(fit_background(prior, pixels, valid, atoms)[1])
 
 
 def _within(flags: Array, core: Window) -> Array:
@@ -74,7 +75,7 @@ class LineModel:
         candidates = candidates.shifted(channels.nm, flaws.shift)
         unknown = Background(channels, flaws.noise, sample[0], np.diag(flaws.noise))
         grounds = on_blocks(partial(_ordinary_ground, unknown, candidates.atoms))
-        background = unknown.refitted(np.concatenate(grounds))
+        background = unknown.refitted(merge_moments(grounds))
         slope = median(log_shape(sample[:2048])[1], axis=0).astype(np.float64)
         bare = BareGround(channels, candidates, flaws, slope)
         return cls(channels, candidates, flaws, background, bare, is_reflectance)

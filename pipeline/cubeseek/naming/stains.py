@@ -24,6 +24,24 @@ def as_traces(oxides: Array) -> Array:
     return np.asarray(1 + absorption - np.sqrt(absorption**2 + 2 * absorption))
 
 
+def _without_stains(colours: Array, stains: Array) -> Array:
+    """What a non-negative fit leaves is a direction that no stain has. A colour with too much of
+    it is no stain, and needs no fit of its own: safe screening (El Ghaoui, Viallon and Rabbani,
+    Pacific Journal of Optimization 8(4), 2012)."""
+    colours = colours.astype(np.float64)
+    most_left = np.sqrt((1 - CONSTANTS.stain_share) * np.sum(colours**2, axis=1))
+    unsettled = np.flatnonzero(most_left > 0)
+    while len(unsettled):
+        atom, unsettled = unsettled[0], unsettled[1:]
+        amounts, length = nnls(stains.T, colours[atom], maxiter=100 * len(stains))
+        left = colours[atom] - amounts @ stains
+        if length < most_left[atom]:
+            colours[atom] = left
+        else:
+            unsettled = unsettled[(colours @ left < length * most_left)[unsettled]]
+    return colours
+
+
 def unstained_atoms(
     channels: Channels, candidates: Candidates, whitener: Array
 ) -> tuple[Array, Array]:
@@ -40,9 +58,7 @@ def unstained_atoms(
     is_oxide = candidates.is_iron_oxide[sources]
     atoms[np.ix_(is_oxide, ~is_visible)] = 0
     stains = atoms[np.ix_(is_oxide, is_visible)].astype(np.float64)
-    for atom in np.flatnonzero(~is_oxide) if len(oxides) else ():
-        colour = atoms[atom, is_visible].astype(np.float64)
-        amounts, left = nnls(stains.T, colour, maxiter=100 * len(stains))
-        if left**2 < (1 - CONSTANTS.stain_share) * colour @ colour:
-            atoms[atom, is_visible] -= amounts @ stains
+    if len(oxides):
+        others = np.ix_(~is_oxide, is_visible)
+        atoms[others] = _without_stains(atoms[others], stains)
     return atoms, sources

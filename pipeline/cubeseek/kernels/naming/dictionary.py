@@ -7,6 +7,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import step, subroutine
+from cubeseek.kernels.linalg.block import PATCH_ROWS, SINGLE_COLUMNS, set_patch_by_rows
 from cubeseek.kernels.simd import WIDE, aligned, fma, load_wide, padded, splat_wide, store
 
 NONE = -1
@@ -24,6 +25,8 @@ class Dictionary(NamedTuple):
     weights: Array  # (window,)
     prices: Array  # (atom,) float32: of having each in a fit
     groups: Array  # (most, atom) int32: those that each counts for, or NONE
+    members: Array  # the atoms that count for each group in turn, in ascending order
+    first_members: Array  # (group + 1,): where each group's start
     materials: Array  # (atom,) int32
     greatest: float  # amount of an atom
 
@@ -53,6 +56,8 @@ def make_dictionary(
     columns = by_atom(atoms, np.float32, 0)
     energies = rows_of_atoms((len(bounds) - 1, columns.shape[1]))
     energies[:] = [np.einsum("ij,ij->j", cell, cell) for cell in np.split(columns, bounds[1:-1])]
+    members, places = np.nonzero(groups != NONE)
+    of_members = groups[members, places]
     return Dictionary(
         columns,
         energies,
@@ -61,6 +66,8 @@ def make_dictionary(
         np.diff(bounds).astype(float),
         by_atom(prices, np.float32, np.inf),
         by_atom(groups, np.int32, NONE),
+        members[np.argsort(of_members, kind="stable")],
+        np.r_[0, np.bincount(of_members).cumsum()],
         by_atom(materials, np.int32, NONE),
         float(greatest),
     )
@@ -87,10 +94,24 @@ def make_products(dictionary: Dictionary, more_rows: int) -> Products:
     )
 
 
+@subroutine
 def fill_rows(dictionary: Dictionary, vectors: Array, rows: Array) -> None:
-    """For many vectors at once, so that the atoms are read from memory only once."""
-    for cell, (start, stop) in enumerate(zip(dictionary.bounds, dictionary.bounds[1:])):
-        np.matmul(vectors[:, start:stop], dictionary.atoms[start:stop], out=rows[:, cell])
+    """For many vectors at once, so that the atoms are read from memory only once.
+
+    vectors: (vector, channel) float32, in whole patches.
+    """
+    (channels, atoms), bounds = dictionary.atoms.shape, dictionary.bounds
+    row_size = dictionary.energies.size
+    for cell in range(len(bounds) - 1):
+        for top in range(0, len(vectors), PATCH_ROWS):
+            for first in range(0, atoms, SINGLE_COLUMNS):
+                left = min(first, atoms - SINGLE_COLUMNS)  # The last patch overlaps.
+                set_patch_by_rows(
+                    (vectors, top * channels + bounds[cell], channels),
+                    (dictionary.atoms, bounds[cell] * atoms + left, atoms),
+                    (rows, top * row_size + cell * atoms + left, row_size),
+                    bounds[cell + 1] - bounds[cell],
+                )
 
 
 @subroutine

@@ -7,6 +7,8 @@ by iteratively reweighted least squares.
 A fit's terms are the spectrum, whose amount is -1; its background, if it has one; and the atoms.
 """
 
+from itertools import accumulate
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +16,12 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import step, subroutine
 from cubeseek.kernels.naming.dictionary import Dictionary, Products, row_of_atom
-from cubeseek.kernels.simd import LANES, fma, if_greater, load, splat, store
+from cubeseek.kernels.simd import LANES, aligned, fma, if_greater, load, splat, store
 
 MOST_ATOMS = 4
 TERMS = MOST_ATOMS + 2
+PULLS = TERMS - 2  # the other unknown amounts, on which each one's depends
+CELLS = 12  # at most. A fit always has so many, the last ones empty, so that its loops unroll.
 SWEEPS = 12  # of coordinate descent in each least-squares fit
 
 # How the lanes differ: not at all; each has its atom of `added` too; each lacks one of the atoms.
@@ -27,33 +31,55 @@ ALIKE, ADDING, DROPPING = range(3)
 class Fits(NamedTuple):
     given_rows: Array  # of `Products`, for the spectrum and any background
     given_gram: Array  # (given, given, cell)
+    windows: Array  # the dictionary's
+    window_weights: Array
     floor: Array  # (window,)
     added: Array  # (lane,)
     gram: Array  # (term, term, cell, lane): its lower triangle
     normal: Array  # (term, term, lane)
+    pulls: Array  # (term, 1 + PULLS, lane): a term's best amount alone, and each other's effect
     ceilings: Array  # (term, lane)
     amounts: Array  # (term, lane)
     residual: Array  # (cell, lane): sums of squares
     levels: Array  # (window, lane): the floor and the mean squared residual
+    slopes: Array  # (window, lane): twice the cost's, by its level
     weights: Array  # (cell, lane)
     costs: Array  # (lane,)
 
 
+def _by_lane(**shapes: tuple[int, ...]) -> dict[str, Array]:
+    """Each with a last axis of lanes, and on cache lines."""
+    ends = list(accumulate(prod(shape) * LANES for shape in shapes.values()))
+    memory = aligned(ends[-1])
+    return {
+        name: memory[start:stop].reshape(*shape, LANES)
+        for (name, shape), start, stop in zip(shapes.items(), [0, *ends], ends)
+    }
+
+
 def make_fits(dictionary: Dictionary, given: int) -> Fits:
-    windows, cells = dictionary.windows.shape
+    cells = len(dictionary.windows)
+    windows, weights = np.zeros((CELLS, CELLS)), np.zeros(CELLS)
+    windows[:cells, :cells], weights[:cells] = dictionary.windows, dictionary.weights
     return Fits(
         given_rows=np.zeros(given, np.intp),
-        given_gram=np.zeros((given, given, cells)),
-        floor=np.zeros(windows),
+        given_gram=np.zeros((given, given, CELLS)),
+        windows=windows,
+        window_weights=weights,
+        floor=np.ones(CELLS),
         added=np.zeros(LANES, np.intp),
-        gram=np.zeros((TERMS, TERMS, cells, LANES)),
-        normal=np.zeros((TERMS, TERMS, LANES)),
-        ceilings=np.zeros((TERMS, LANES)),
-        amounts=np.zeros((TERMS, LANES)),
-        residual=np.zeros((cells, LANES)),
-        levels=np.zeros((windows, LANES)),
-        weights=np.zeros((cells, LANES)),
-        costs=np.zeros(LANES),
+        **_by_lane(
+            gram=(TERMS, TERMS, CELLS),
+            normal=(TERMS, TERMS),
+            pulls=(TERMS, 1 + PULLS),
+            ceilings=(TERMS,),
+            amounts=(TERMS,),
+            residual=(CELLS,),
+            levels=(CELLS,),
+            slopes=(CELLS,),
+            weights=(CELLS,),
+            costs=(),
+        ),
     )
 
 
@@ -77,13 +103,13 @@ def _gather(
         for second in range(first + 1):
             out = fits.gram[first, second]
             if first < given:
-                for cell in range(len(out)):
+                for cell in range(CELLS):
                     store(out[cell], 0, splat(fits.given_gram[first, second, cell]))
                 continue
             row = dictionary.energies
             if second < first:
                 row = products.rows[row_of_term(dictionary, products, fits, chosen, second)]
-            for cell in range(len(out)):
+            for cell in range(len(row)):
                 if first < shared:
                     store(out[cell], 0, splat(np.float64(row[cell, chosen[first - given]])))
                 else:
@@ -92,60 +118,78 @@ def _gather(
 
 
 @step
-def _solve(fits: Fits, terms: int) -> None:
-    """By weighted least squares, from the amounts that it has."""
-    normal, amounts, zero = fits.normal, fits.amounts, splat(0.0)
+def _normal_equations(fits: Fits, terms: int) -> None:
+    """A term's pulls come in the order in which a sweep last set the others, the latest first."""
+    normal, zero = fits.normal, splat(0.0)
     for first in range(1, terms):
         for second in range(first + 1):
-            total = zero
-            for cell in range(len(fits.weights)):
-                product = load(fits.gram[first, second, cell], 0)
-                total = fma(load(fits.weights[cell], 0), product, total)
+            total, products = zero, fits.gram[first, second]
+            for at in range(0, CELLS * LANES, LANES):
+                total = fma(load(fits.weights, at), load(products, at), total)
             store(normal[first, second], 0, total)
             store(normal[second, first], 0, total)
     for term in range(1, terms):
-        scale = splat(-1.0) / (load(normal[term, term], 0) + splat(1e-12))
-        for other in range(terms):
-            store(normal[term, other], 0, scale * load(normal[term, other], 0))
-        store(normal[term, term], 0, zero)
+        scale, pulls = splat(1.0) / (load(normal[term, term], 0) + splat(1e-12)), fits.pulls[term]
+        store(pulls, 0, scale * load(normal[term, 0], 0))
+        for back in range(1, terms - 1):
+            other = term - back if back < term else term - back + terms - 1
+            store(pulls, back * LANES, zero - scale * load(normal[term, other], 0))
+        for back in range(terms - 1, PULLS + 1):
+            store(pulls, back * LANES, zero)
+
+
+@step
+def _descend(fits: Fits, terms: int) -> None:
+    """From the amounts that it has. The last four that were set stay in registers."""
+    amounts, zero = fits.amounts, splat(0.0)
+    latest, second = load(amounts[terms - 1], 0), load(amounts[max(terms - 2, 0)], 0)
+    third, fourth = load(amounts[max(terms - 3, 0)], 0), load(amounts[max(terms - 4, 0)], 0)
     for _ in range(SWEEPS if terms > 2 else 1):
         for term in range(1, terms):
-            best, ceiling = zero, load(fits.ceilings[term], 0)
-            for other in range(terms):
-                best = fma(load(normal[term, other], 0), load(amounts[other], 0), best)
+            pulls, ceiling = fits.pulls[term], load(fits.ceilings, term * LANES)
+            best = fma(load(pulls, 4 * LANES), fourth, load(pulls, 0))
+            best = fma(load(pulls, 3 * LANES), third, best)
+            best = fma(load(pulls, 2 * LANES), second, best)
+            best = fma(load(pulls, LANES), latest, best)
             best = if_greater(best, zero, best, zero)
-            store(amounts[term], 0, if_greater(best, ceiling, ceiling, best))
+            best = if_greater(ceiling, best, best, ceiling)
+            store(amounts, term * LANES, best)
+            latest, second, third, fourth = best, latest, second, third
 
 
 @step
 def _residuals(fits: Fits, terms: int) -> None:
+    """Four cells at a time, since one sum alone would wait on itself."""
     zero = splat(0.0)
-    for cell in range(len(fits.residual)):
-        total = zero
+    for at in range(0, CELLS * LANES, 4 * LANES):
+        a = b = c = d = zero
         for first in range(terms):
-            amount = load(fits.amounts[first], 0)
-            across = splat(0.5) * amount * load(fits.gram[first, first, cell], 0)
-            for second in range(first):
-                product = load(fits.gram[first, second, cell], 0)
-                across = fma(load(fits.amounts[second], 0), product, across)
-            total = fma(amount + amount, across, total)
-        store(fits.residual[cell], 0, if_greater(total, zero, total, zero))
+            amount = load(fits.amounts, first * LANES)
+            for second in range(first + 1):
+                both = amount * load(fits.amounts, second * LANES)
+                both, products = both + both if second < first else both, fits.gram[first, second]
+                a = fma(both, load(products, at), a)
+                b = fma(both, load(products, at + LANES), b)
+                c = fma(both, load(products, at + 2 * LANES), c)
+                d = fma(both, load(products, at + 3 * LANES), d)
+        for index, total in enumerate((a, b, c, d)):
+            store(fits.residual, at + index * LANES, if_greater(total, zero, total, zero))
 
 
 @step
-def _reweigh(dictionary: Dictionary, fits: Fits) -> None:
-    cells = len(fits.residual)
-    for cell in range(cells):
-        store(fits.weights[cell], 0, splat(0.0))
-    for window in range(len(fits.floor)):
-        shares, level = dictionary.windows[window], splat(fits.floor[window])
-        for cell in range(cells):
-            level = fma(splat(shares[cell]), load(fits.residual[cell], 0), level)
-        store(fits.levels[window], 0, level)
-        slope = splat(dictionary.weights[window]) / level
-        for cell in range(cells):
-            weights = fits.weights[cell]
-            store(weights, 0, fma(splat(shares[cell]), slope, load(weights, 0)))
+def _reweigh(fits: Fits) -> None:
+    for window in range(CELLS):
+        level = splat(fits.floor[window])
+        for cell in range(CELLS):
+            level = fma(splat(fits.windows[window, cell]), load(fits.residual, cell * LANES), level)
+        store(fits.levels, window * LANES, level)
+        store(fits.slopes, window * LANES, splat(fits.window_weights[window]) / level)
+    for cell in range(CELLS):
+        weight = splat(0.0)
+        for window in range(CELLS):
+            slope = load(fits.slopes, window * LANES)
+            weight = fma(splat(fits.windows[window, cell]), slope, weight)
+        store(fits.weights, cell * LANES, weight)
 
 
 @subroutine
@@ -174,9 +218,10 @@ def fit(
     for cell in range(len(start)):
         store(fits.weights[cell], 0, splat(start[cell]))
     for _ in range(rounds if terms > 1 else 1):
-        _solve(fits, terms)
+        _normal_equations(fits, terms)
+        _descend(fits, terms)
         _residuals(fits, terms)
-        _reweigh(dictionary, fits)
+        _reweigh(fits)
 
     cheapest = 0
     for lane in range(LANES if lanes == ADDING else count if lanes == DROPPING else 1):
@@ -184,7 +229,7 @@ def fit(
         for index in range(count):
             if lanes != DROPPING or index != lane:
                 cost += dictionary.prices[chosen[index]]
-        for window in range(len(fits.floor)):
+        for window in range(len(dictionary.weights)):
             cost += dictionary.weights[window] / 2 * np.log(fits.levels[window, lane])
         fits.costs[lane] = cost
         if cost < fits.costs[cheapest]:

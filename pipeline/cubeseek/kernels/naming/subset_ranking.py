@@ -11,6 +11,7 @@ from cubeseek.kernels.naming.subset_fit import TERMS, Fits, row_of_term
 from cubeseek.kernels.simd import (
     LANES,
     fma,
+    if_greater,
     lanes_reaching,
     load_wide,
     lowest_bit,
@@ -26,6 +27,7 @@ class Ranking(NamedTuple):
     weighted: Array  # (term + 1, atom) float32: products with each term, and then with itself
     normal: Array  # (term, term)
     allowed: Array  # (atom,) float32: the gains of those that may join
+    tops: Array  # (STRIP,) float32: the highest of those in each lane
     listed_gains: Array  # (lane,) float32
 
 
@@ -34,7 +36,8 @@ def make_ranking(dictionary: Dictionary) -> Ranking:
         dictionary.prices.copy(),
         rows_of_atoms((TERMS + 1, len(dictionary.prices))),
         np.zeros((TERMS, TERMS)),
-        np.zeros_like(dictionary.prices),
+        rows_of_atoms(dictionary.prices.shape),
+        rows_of_atoms((STRIP,)),
         np.zeros(LANES, np.float32),
     )
 
@@ -103,15 +106,36 @@ def rank(
 
 
 @step
-def _allow(dictionary: Dictionary, gains: Array, group: int, material: int, out: Array) -> None:
-    inside = material != NONE
-    for atom in range(len(out)):
-        out[atom] = HOPELESS if inside else gains[atom]
-    for row in range(len(dictionary.groups)):
-        groups = dictionary.groups[row]
-        for atom in range(len(out)):
-            own = gains[atom] if inside and dictionary.materials[atom] != material else HOPELESS
-            out[atom] = own if groups[atom] == group else out[atom]
+def _enlist(atom: int, gain: float, best: Array, out: Array) -> None:
+    """Into its place among the best so far, if it has one. Of equals, the first stays ahead."""
+    if gain > best[-1]:
+        lane = LANES - 1
+        while lane and best[lane - 1] < gain:
+            out[lane], best[lane] = out[lane - 1], best[lane - 1]
+            lane -= 1
+        out[lane], best[lane] = atom, gain
+
+
+@step
+def _enlist_the_highest(gains: Array, ranking: Ranking, out: Array) -> None:
+    """Of the highest in each of `LANES` disjoint sets, even the least is reached by that many."""
+    highest, tops = load_wide(gains, 0), ranking.tops
+    for first in range(STRIP, len(gains), STRIP):
+        own = load_wide(gains, first)
+        highest = if_greater(own, highest, own, highest)
+    store(tops, 0, highest)
+    bar = -HOPELESS
+    for lane in range(LANES):
+        top = HOPELESS / np.float32(2)
+        for at in range(lane, STRIP, LANES):
+            top = max(top, tops[at])
+        bar = min(bar, top)
+    for first in range(0, len(gains), STRIP):
+        contenders = lanes_reaching(load_wide(gains, first), max(bar, ranking.listed_gains[-1]))
+        while contenders:
+            atom = first + lowest_bit(contenders)
+            contenders &= contenders - 1
+            _enlist(atom, gains[atom], ranking.listed_gains, out)
 
 
 @subroutine
@@ -122,23 +146,24 @@ def shortlist(
 
     With a group, they are from outside that group. With a material too, its other members'.
     """
-    if group != NONE:
-        _allow(dictionary, gains, group, material, ranking.allowed)
-        gains = ranking.allowed
-    best = ranking.listed_gains
     for lane in range(LANES):
-        out[lane], best[lane] = NONE, HOPELESS / 2
-    for first in range(0, len(gains), STRIP):
-        contenders = lanes_reaching(load_wide(gains, first), best[-1])
-        while contenders:
-            atom = first + lowest_bit(contenders)
-            contenders &= contenders - 1
-            if gains[atom] > best[-1]:
-                lane = LANES - 1
-                while lane and best[lane - 1] < gains[atom]:
-                    out[lane], best[lane] = out[lane - 1], best[lane - 1]
-                    lane -= 1
-                out[lane], best[lane] = atom, gains[atom]
+        out[lane], ranking.listed_gains[lane] = NONE, HOPELESS / 2
+    members = dictionary.members[:0]
+    if group != NONE:
+        starts = dictionary.first_members
+        members = dictionary.members[starts[group] : starts[group + 1]]
+    if material != NONE:
+        for index in range(len(members)):
+            atom = members[index]
+            is_repeat = index > 0 and atom == members[index - 1]
+            if dictionary.materials[atom] != material and not is_repeat:
+                _enlist(atom, gains[atom], ranking.listed_gains, out)
+    else:
+        for first in range(0, len(gains), STRIP):
+            store(ranking.allowed, first, load_wide(gains, first))
+        for atom in members:
+            ranking.allowed[atom] = HOPELESS
+        _enlist_the_highest(ranking.allowed, ranking, out)
     for lane in range(LANES):
         if out[lane] == NONE:
             out[lane] = out[0]

@@ -6,6 +6,7 @@ import numpy as np
 
 from cubeseek.common.arrays import Array
 from cubeseek.kernels.jit import intp, kernel, step, subroutine
+from cubeseek.kernels.linalg.block import PATCH_ROWS
 from cubeseek.kernels.naming.dictionary import ATOM_ROWS, NONE, Dictionary, fill_rows
 from cubeseek.kernels.naming.subset_fit import ALIKE, MOST_ATOMS, fit
 from cubeseek.kernels.naming.subset_selection import (
@@ -18,14 +19,15 @@ from cubeseek.kernels.naming.subset_selection import (
     make_search,
     visit,
 )
+from cubeseek.kernels.simd import padded
 
 CLAIMS = 4  # groups that one spectrum may be found to hold
 RESTARTS = 2  # from a rival fit that proves better
-BATCH_BYTES = 4 << 20  # of the spectra's dot products, so that they stay in the cache
+BATCH_BYTES = 2 << 20  # of the spectra's dot products, so that they stay in the cache
 
 
 class Spectra(NamedTuple):
-    gram: Array  # (spectrum, given, given, cell): of each with itself and any background
+    vectors: Array  # (vector, channel) float32: each and then any background, in whole patches
     floors: Array  # (spectrum, window)
     barred: Array  # (spectrum, atom) bool, or with no columns
 
@@ -131,26 +133,33 @@ def _contest(
 
 
 @step
-def _begin(search: Search, spectra: Spectra, spectrum: int, row: int) -> None:
-    fits, prices = search.fits, search.dictionary.prices
-    given = len(fits.given_rows)
+def _begin(search: Search, spectra: Spectra, spectrum: int, vector: int) -> None:
+    fits, prices, bounds = search.fits, search.dictionary.prices, search.dictionary.bounds
+    batch = len(search.products.rows) - ATOM_ROWS
     search.visited.total[0] = 0
-    for first in range(given):
-        fits.given_rows[first] = row + first
+    for first in range(len(fits.given_rows)):
+        fits.given_rows[first] = ATOM_ROWS + (vector + first) % batch
         for second in range(first + 1):
+            one, other = spectra.vectors[vector + first], spectra.vectors[vector + second]
             for cell in range(len(search.even)):
-                fits.given_gram[first, second, cell] = spectra.gram[spectrum, first, second, cell]
-    for window in range(len(fits.floor)):
+                total = 0.0
+                for channel in range(bounds[cell], bounds[cell + 1]):
+                    total += np.float64(one[channel]) * other[channel]
+                fits.given_gram[first, second, cell] = total
+    for window in range(len(search.even)):
         fits.floor[window] = spectra.floors[spectrum, window]
     for atom in range(spectra.barred.shape[1]):
         search.ranking.prices[atom] = np.inf if spectra.barred[spectrum, atom] else prices[atom]
 
 
 @kernel
-def _search_batch(search: Search, spectra: Spectra, start: int, stop: int, claims: Claims) -> None:
-    for spectrum in range(start, stop):
-        row = ATOM_ROWS + (spectrum - start) * len(search.fits.given_rows)
-        _begin(search, spectra, spectrum, row)
+def _search_all(search: Search, spectra: Spectra, claims: Claims) -> None:
+    given, rows = len(search.fits.given_rows), search.products.rows[ATOM_ROWS:]
+    for spectrum in range(len(spectra.floors)):
+        first = spectrum * given
+        if first % len(rows) == 0:
+            fill_rows(search.dictionary, spectra.vectors[first : first + len(rows)], rows)
+        _begin(search, spectra, spectrum, first)
         count = intp(0)
         least = nothing = search.visited.costs[visit(search, count)]
         for turn in range(RESTARTS + 1):
@@ -181,13 +190,13 @@ def search_subsets(
 
     barred: (spectrum, atom) bool, the atoms that each may not use.
     """
-    vectors = np.stack([spectra] if backgrounds is None else [spectra, backgrounds], axis=1)
-    vectors = vectors.astype(np.float32, copy=False)
-    count, given, channels = vectors.shape
-    cells = len(dictionary.energies)
-    pairs = vectors[:, :, None].astype(np.float64) * vectors[:, None]
+    given = [spectra] if backgrounds is None else [spectra, backgrounds]
+    (count, channels), cells = spectra.shape, len(dictionary.energies)
+    vectors = np.zeros((padded(count * len(given), PATCH_ROWS), channels), np.float32)
+    for index, own in enumerate(given):
+        vectors[index : count * len(given) : len(given)] = own
     every = Spectra(
-        np.add.reduceat(pairs, dictionary.bounds[:-1], axis=-1),
+        vectors,
         np.array(floors, np.float64, order="C"),
         np.zeros((count, 0), bool) if barred is None else np.ascontiguousarray(barred),
     )
@@ -200,10 +209,6 @@ def search_subsets(
             np.zeros(count),
         ]
     )
-    batch = max(BATCH_BYTES // (given * dictionary.energies.nbytes), 8)
-    search = make_search(dictionary, given, min(batch, count))
-    for start in range(0, count, batch):
-        some = vectors[start : start + batch].reshape(-1, channels)
-        fill_rows(dictionary, some, search.products.rows[ATOM_ROWS : ATOM_ROWS + len(some)])
-        _search_batch(search, every, start, min(start + batch, count), claims)
+    batch = padded(max(BATCH_BYTES // dictionary.energies.nbytes, 16), PATCH_ROWS)
+    _search_all(make_search(dictionary, len(given), min(batch, len(vectors))), every, claims)
     return claims

@@ -57,7 +57,7 @@ class Search(NamedTuple):
 
 
 def make_search(dictionary: Dictionary, given: int, batch: int) -> Search:
-    """For a batch of spectra, each of which is `given` with or without a background."""
+    """given: 2 if spectra have backgrounds, else 1. batch: how many of those vectors at once."""
     cells, atoms = dictionary.energies.shape
     visited = Visited(
         total=np.zeros(1, np.intp),
@@ -71,7 +71,7 @@ def make_search(dictionary: Dictionary, given: int, batch: int) -> Search:
     )
     return Search(
         dictionary,
-        make_products(dictionary, given * batch),
+        make_products(dictionary, batch),
         make_fits(dictionary, given),
         make_ranking(dictionary),
         visited,
