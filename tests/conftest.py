@@ -6,6 +6,7 @@ import pytest
 
 # For pytest's workers and their children. Idle BLAS threads spin, on the other tests' cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["CUBESEEK_CACHE"] = ""  # Tests leave the user's own cache alone.
 gc.set_threshold(100_000)  # As the command does. Imports and compiling make many lasting objects.
 
 # The slowest files go first, so that no process is left with one at the end. The first two need

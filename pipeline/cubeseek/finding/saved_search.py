@@ -8,6 +8,7 @@ import json
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from cubeseek.common.locations import exists, redact
 from cubeseek.common.refusals import reading, refusal
 from cubeseek.common.text import read_start
 from cubeseek.finding.line_pixels import Label, LinePixels, Role
+from cubeseek.spectra.packing import UNITS, Packer, unpacked, unpacked_spectrum
 from cubeseek.spectra.scale import is_radiance, scene_scale
 from cubeseek.spectra.targets import SceneBands, Spectrum, Target, Targets
 from cubeseek.store.findings_folder import SEARCH
@@ -25,10 +27,7 @@ from cubeseek.store.findings_folder import SEARCH
 FORMAT = 1
 MOST_BYTES = 2**30
 
-# The fields that are arrays, and those that say what their values mean.
-_OF_A_SPECTRUM = ("values", "wavelength", "fwhm")
-_OF_A_LINE = ("ground", "wavelength", "fwhm")
-_UNITS = ("quantity", "full_scale")
+_OF_A_LINE = ("ground", "wavelength", "fwhm")  # the fields that are arrays
 
 
 def joined_targets(parts: Iterable[Targets | None]) -> Targets:
@@ -66,29 +65,6 @@ def portable(targets: Targets | None, scene: SceneBands, scale: float | None) ->
     )
 
 
-class _Packer:
-    """Many arrays as one, each told by its start and its shape. Equal ones are kept once."""
-
-    def __init__(self) -> None:
-        self._places: dict[bytes, int] = {}
-        self._size = 0
-
-    def add(self, array: Array | None) -> list[int] | None:
-        if array is None:
-            return None
-        key = np.asarray(array, "<f8").tobytes()
-        if key not in self._places:
-            self._places[key] = self._size
-            self._size += array.size
-        return [self._places[key], *array.shape]
-
-    def values(self) -> Array:
-        values = np.frombuffer(b"".join(self._places), "<f8")
-        with np.errstate(over="ignore"):
-            narrow = values.astype("<f4")
-        return narrow if np.array_equal(narrow, values, equal_nan=True) else values
-
-
 @dataclass(frozen=True, eq=False)
 class SavedSearch:
     sought: Targets = field(default_factory=lambda: Targets(()))
@@ -111,18 +87,14 @@ class SavedSearch:
         )
 
     def as_bytes(self) -> bytes:
-        packer = _Packer()
-
-        def of_spectrum(spectrum: Spectrum) -> dict[str, Any]:
-            arrays = {key: packer.add(getattr(spectrum, key)) for key in _OF_A_SPECTRUM}
-            return arrays | {key: getattr(spectrum, key) for key in ("name", *_UNITS)}
+        packer = Packer()
 
         def of_line(line: LinePixels) -> dict[str, Any]:
             arrays = {key: packer.add(getattr(line, key)) for key in _OF_A_LINE}
             spectra = [[*label, packer.add(own)] for label, own in line.spectra.items()]
             return (
                 arrays
-                | {key: getattr(line, key) for key in ("line", *_UNITS)}
+                | {key: getattr(line, key) for key in ("line", *UNITS)}
                 | {"spectra": spectra}
             )
 
@@ -131,31 +103,23 @@ class SavedSearch:
             "groups": dict(self.groups),
             "lines": list(map(of_line, self.lines)),
             **{
-                kind: {name: list(map(of_spectrum, own.spectra)) for name, own in targets.items()}
+                kind: {
+                    name: list(map(packer.add_spectrum, own.spectra))
+                    for name, own in targets.items()
+                }
                 for kind, targets in (("sought", self.sought), ("others", self.others))
             },
         }
-        file = io.BytesIO()
-        np.savez(
-            file, index=np.frombuffer(json.dumps(index).encode(), np.uint8), values=packer.values()
-        )
-        return file.getvalue()
+        return packer.archive(index)
 
     @classmethod
     def _unpacked(cls, index: dict[str, Any], values: Array) -> "SavedSearch":
-        def array(place: list[int] | None) -> Any:
-            if place is None:
-                return None
-            start, *shape = place
-            return values[start : start + np.prod(shape)].reshape(shape).astype(np.float64)
+        array, spectrum = partial(unpacked, values), partial(unpacked_spectrum, values)
 
         def targets(kind: str) -> Targets:
             return Targets(
                 Target(name, tuple(map(spectrum, own))) for name, own in index[kind].items()
             )
-
-        def spectrum(about: dict[str, Any]) -> Spectrum:
-            return Spectrum(**about | {key: array(about[key]) for key in _OF_A_SPECTRUM})
 
         def line(about: dict[str, Any]) -> LinePixels:
             spectra = {Label(Role(role), name): array(at) for role, name, at in about["spectra"]}

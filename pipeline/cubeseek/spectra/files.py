@@ -4,7 +4,7 @@ import posixpath
 import re
 from dataclasses import replace
 
-from cubeseek.common.envi_header import is_header_name
+from cubeseek.common.envi_header import find_header, find_pair, is_header_name
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import filesystem, is_folder, is_url, redact
 from cubeseek.common.notes import caution
@@ -25,7 +25,7 @@ from cubeseek.spectra.formats.spectral_evolution import (
     is_spectral_evolution,
     read_spectral_evolution,
 )
-from cubeseek.spectra.formats.splib import SplibReader, is_splib
+from cubeseek.spectra.formats.splib import SplibReader, axis_files_over, is_splib
 from cubeseek.spectra.formats.table import table_spectra
 from cubeseek.spectra.formats.workbook import read_sheets
 from cubeseek.spectra.scale import with_shared_scale
@@ -48,6 +48,18 @@ def read_spectra(location: str, variable: str | None) -> tuple[list[Spectrum], l
     if is_folder(location):
         return _read_folder(location, variable)
     return _read_file(location, variable, SplibReader()), []
+
+
+def files_behind(location: str) -> list[str]:
+    """All the local files on which what `read_spectra` gives may depend."""
+    if is_folder(location):
+        own = [f"{location}/{name}" for name in _names_in(location)]
+    elif is_header_name(location):
+        own = list(find_pair(location))
+    else:
+        own = [location, find_header(location) or location, f"{location}-wal"]
+    folder = location if is_folder(location) else posixpath.dirname(location)
+    return sorted(filter(posixpath.isfile, {*own, *axis_files_over(folder)}))
 
 
 def _read_file(location: str, variable: str | None, splib: SplibReader) -> list[Spectrum]:
@@ -167,21 +179,27 @@ def _told_apart_by_folder(by_file: dict[str, list[Spectrum]], root: str) -> list
     return spectra
 
 
-def _files_in(folder: str) -> list[str]:
-    """In order of name, without paperwork, and with each ENVI library once."""
+def _names_in(folder: str) -> list[str]:
+    """The paths of its files from there, without paperwork."""
     fs, root = filesystem(folder)
     names: list[str] = []
     for parent, children, files in fs.walk(root):
         children[:] = [child for child in children if not _HIDDEN.search(child)]
         names += [posixpath.join(parent, name)[len(root) :].lstrip("/") for name in files]
         limits.refuse_past(limits.LIBRARY_FILES, len(names), "files", folder)
-    # Spectral Evolution's software can save each scan's raw counts beside its reflectance.
-    counts = {f"{name[:-4]}.raw" for name in names if name.endswith(".sed")}
-    locations = [
-        f"{folder}/{name}"
-        for name in sorted(set(names) - counts)
+    return [
+        name
+        for name in names
         if not _HIDDEN.search(name) and not _PAPERWORK.search(posixpath.basename(name))
     ]
+
+
+def _files_in(folder: str) -> list[str]:
+    """In order of name, and with each ENVI library once."""
+    names = _names_in(folder)
+    # Spectral Evolution's software can save each scan's raw counts beside its reflectance.
+    counts = {f"{name[:-4]}.raw" for name in names if name.endswith(".sed")}
+    locations = [f"{folder}/{name}" for name in sorted(set(names) - counts)]
     return [each for each in locations if not is_header_name(each) and _is_regular(each)]
 
 

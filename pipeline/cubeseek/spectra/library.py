@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import PathLike, absolute, redact
-from cubeseek.spectra.files import read_spectra
+from cubeseek.spectra.cache import cached_spectra
 from cubeseek.spectra.selection import Texts, as_texts, by_name, by_selection, without_excluded
 from cubeseek.spectra.targets import Spectrum, Targets
 
@@ -29,7 +29,7 @@ def open_targets(
     notes: list[str] = []
     try:
         for location in locations:
-            found, skipped = read_spectra(location, variable)
+            found, skipped = cached_spectra(location, variable)
             spectra += found
             notes += skipped
         source = locations[0] + (" and the other files" if len(locations) > 1 else "")

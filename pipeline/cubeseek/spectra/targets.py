@@ -32,9 +32,8 @@ class Targets(Mapping[str, Target]):
     def __init__(self, targets: Iterable[Target], notes: Iterable[str] = ()) -> None:
         self._by_name = {target.name: target for target in targets}
         of_spectra = (note for spectrum in self.spectra for note in spectrum.notes)
-        self._notes = tuple(
-            dict.fromkeys(type(note)(redact(note)) for note in [*notes, *of_spectra])
-        )
+        distinct = dict.fromkeys([*notes, *of_spectra])
+        self._notes = tuple(dict.fromkeys(type(note)(redact(note)) for note in distinct))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -59,6 +59,8 @@ class TargetOptions:
     variable: str | None = None
     scale: float | None = None
     may_lie_elsewhere: bool = False  # whether places on the map may be in another line instead
+    # By their files, so that a campaign reads them once.
+    libraries: dict[tuple[str, ...], Targets] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def files(self) -> list[str] | None:
@@ -139,8 +141,11 @@ def read_targets(cube: Cube, options: TargetOptions) -> TargetRequest:
                 places |= _marked(cube, file, options, notes)
         else:
             libraries.append(file)
-    if libraries:
-        spectra = open_targets(libraries, select, variable=options.variable, exclude=exclude)
+    if key := tuple(libraries):
+        if key not in options.libraries:
+            opened = open_targets(libraries, select, variable=options.variable, exclude=exclude)
+            options.libraries[key] = opened
+        spectra = options.libraries[key]
     if both := set(places) & set(spectra or ()):
         raise InputError(
             f"'{both.pop()}' names both a spectrum and some pixels. Rename the pixels."

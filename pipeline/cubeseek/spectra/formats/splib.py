@@ -107,8 +107,7 @@ class SplibReader:
         return channels_of(Series(unit, centres.values), fwhm, centres.location)
 
     def _partner(self, record: Record, role: Role) -> Record | None:
-        folder = posixpath.dirname(record.location.replace("\\", "/"))
-        for _ in range(_FOLDERS_UP + 1):
+        for folder in _folders_from(posixpath.dirname(record.location.replace("\\", "/"))):
             fitting = [
                 other
                 for other in self._records_in(folder)
@@ -116,19 +115,34 @@ class SplibReader:
             ]
             if fitting:
                 return _best_partner(record, fitting, required=role is Role.WAVELENGTH)
-            folder = posixpath.dirname(folder)
         return None
 
     def _records_in(self, folder: str) -> list[Record]:
         if folder not in self._axis_records:
-            try:
-                fs, path = filesystem(folder)
-                names = sorted(posixpath.basename(name) for name in fs.ls(path, detail=False))
-            except (OSError, InputError):
-                names = []
-            found = (_axis_record(f"{folder}/{name}") for name in names if _AXIS_FILE.search(name))
+            found = map(_axis_record, _axis_files_in(folder))
             self._axis_records[folder] = [record for record in found if record]
         return self._axis_records[folder]
+
+
+def _folders_from(folder: str) -> list[str]:
+    folders = [folder]
+    for _ in range(_FOLDERS_UP):
+        folders.append(posixpath.dirname(folders[-1]))
+    return folders
+
+
+def _axis_files_in(folder: str) -> list[str]:
+    try:
+        fs, path = filesystem(folder)
+        names = sorted(posixpath.basename(name) for name in fs.ls(path, detail=False))
+    except (OSError, InputError):
+        return []
+    return [f"{folder}/{name}" for name in names if _AXIS_FILE.search(name)]
+
+
+def axis_files_over(folder: str) -> list[str]:
+    """Those from which the spectra in that folder may take their wavelengths and widths."""
+    return [file for each in _folders_from(folder) for file in _axis_files_in(each)]
 
 
 def _axis_record(location: str) -> Record | None:
