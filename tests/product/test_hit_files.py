@@ -18,6 +18,7 @@ from affine import Affine
 from pyproj import CRS, Transformer
 
 import cubeseek
+from cubeseek.analysis.hits.outlines import Runs
 from cubeseek.analysis.hits.overlaps import match_hits
 from cubeseek.common.geo.projections import apply
 
@@ -220,3 +221,14 @@ def test_find_has_one_list_and_one_page_for_overlapping_lines(command):
         assert "6 hits in 2 lines" in Path("all/report.html").read_text()
     assert "kept" in printed
     assert "folder of `find`" in command("objects all -o hits.csv", status=2).err
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6, 0.9])
+def test_an_outline_is_the_valid_union_of_its_pixels(share):
+    """Random pixels make holes, islands in those, and corners that touch. A window's edge cuts."""
+    rows, columns = np.nonzero(np.random.default_rng(0).random((40, 30)) < share)
+    sides = [columns < 17, columns >= 17]
+    halves = [Runs.of(rows[own], columns[own], 0 * rows[own]) for own in sides]
+    (outline,) = Runs.joined(halves, [np.array([0])] * 2).outlines(np.array([0]))
+    assert outline.is_valid
+    assert outline.equals(shapely.union_all(shapely.box(columns, rows, columns + 1, rows + 1)))

@@ -21,7 +21,15 @@ import cubeseek
 from cube_files import write_envi
 from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
-from cubeseek.engine.graph import Pass, map_each, map_joined, map_reduce, run_passes, shared_result
+from cubeseek.engine.graph import (
+    Pass,
+    concatenated,
+    map_each,
+    map_joined,
+    map_reduce,
+    run_passes,
+    shared_result,
+)
 from cubeseek.engine.plan import Resources
 from cubeseek.engine.progress import tell, warn
 from cubeseek.engine.scheduling import side_by_side
@@ -43,6 +51,20 @@ def test_bundled_windows_are_combined_in_the_same_tree():
         plain, bundled = (map_reduce("x", str, windows, tuple, brief=b) for b in (False, True))
     assert plain == bundled
     assert tasks[1] < tasks[0] / 3
+
+
+def test_a_few_brief_windows_for_each_thread_make_one_task():
+    tasks = []
+
+    def counting(graph, key, **_):
+        tasks.append(sum(name[0].startswith("x-") for name in graph))
+        return dask.get(graph, key)
+
+    with dask.config.set(scheduler=counting, num_workers=16):
+        assert map_reduce(
+            "x", lambda n: [n], range(40), concatenated, flat=True, brief=True
+        ) == list(range(40))
+    assert tasks == [14]
 
 
 def test_a_flat_pass_is_combined_in_one_step():

@@ -21,10 +21,10 @@ def components(rows: Array, columns: Array) -> tuple[int, Array]:
     stride = int(columns.max(initial=0)) + 2
     keys = rows.astype(np.int64) * stride + columns
     order = np.argsort(keys)
-    pairs = []
+    keys, pairs = keys[order], []
     for step in (1, stride - 1, stride, stride + 1):
-        other = order[np.searchsorted(keys, keys + step, sorter=order).clip(max=len(keys) - 1)]
+        other = np.searchsorted(keys, keys + step).clip(max=len(keys) - 1)
         touching = np.flatnonzero(keys[other] == keys + step)
-        pairs.append((touching, other[touching]))
+        pairs.append((order[touching], order[other[touching]]))
     first, second = map(np.concatenate, zip(*pairs))
     return linked(first, second, len(keys))

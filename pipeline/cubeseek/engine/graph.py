@@ -20,6 +20,7 @@ from cubeseek.engine.threads import one_blas_thread
 FAN_IN = 4
 FLAT_FAN_IN = 512
 WINDOWS_PER_THREAD = 16  # the fewest at which windows are batched
+FEW_A_THREAD = 4
 
 Graph = dict[Any, Any]
 
@@ -102,9 +103,12 @@ def _bundle_size(windows: int, flat: bool, brief: bool) -> int:
     """How many windows a task takes.
 
     Workers idle while the scheduler loads a large graph. So on a large cluster, a pass with many
-    windows for every thread is batched into fewer, longer tasks.
+    windows for every thread is batched into fewer, longer tasks. A few brief ones make one task.
     """
-    if not MANY_THREADS <= thread_count() <= windows // WINDOWS_PER_THREAD:
+    threads = thread_count()
+    if threads >= MANY_THREADS and flat and brief and windows <= FEW_A_THREAD * threads:
+        return -(-windows // threads)
+    if not MANY_THREADS <= threads <= windows // WINDOWS_PER_THREAD:
         return 1
     if brief:
         return FAN_IN
@@ -117,7 +121,7 @@ class Pass(NamedTuple):
     flat: combine hundreds at a time, which spares a cluster tasks and transfers. It suits results
     that are small, or are only joined. Their grouping then depends on the cluster.
     brief: the work is so short that a large cluster's scheduler overhead would dominate. There,
-    each task takes four windows, and sums them in the same order, unless the tree is flat.
+    each task takes up to four windows, and sums them in the same order, unless the tree is flat.
     """
 
     label: str
@@ -185,9 +189,11 @@ def shared_result(label: str, work: Callable[..., Any], window: Window, feed: Fe
     return Feed(window_tasks(name, work, {(0,): window}, feed), lambda _: TaskRef((name, 0)))
 
 
-def map_joined(label: str, work: Callable[[Any], list[Any]], windows: Sequence[Any]) -> list[Any]:
+def map_joined(
+    label: str, work: Callable[[Any], list[Any]], windows: Sequence[Any], *, brief: bool = False
+) -> list[Any]:
     """Every window's items, in order."""
-    return list(map_reduce(label, work, windows, concatenated, flat=True))
+    return list(map_reduce(label, work, windows, concatenated, flat=True, brief=brief))
 
 
 def _of_one_work(works: Sequence[Callable[[Any], list[Any]]], place: tuple[int, Any]) -> list[Any]:
@@ -198,11 +204,11 @@ def _of_one_work(works: Sequence[Callable[[Any], list[Any]]], place: tuple[int, 
 def map_each(
     label: str, *parts: tuple[Callable[[Any], list[Any]], Sequence[Any]]
 ) -> list[list[Any]]:
-    """As `map_joined` for each work and its windows, but all in one pass."""
+    """As `map_joined` for each brief work and its windows, but all in one pass."""
     work = partial(_of_one_work, [work for work, _ in parts])
     places = [(index, window) for index, (_, own) in enumerate(parts) for window in own]
     items: list[list[Any]] = [[] for _ in parts]
-    for index, item in map_joined(label, work, places):
+    for index, item in map_joined(label, work, places, brief=True):
         items[index].append(item)
     return items
 

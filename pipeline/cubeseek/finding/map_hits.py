@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cubeseek.analysis.hits.joining import Joiner, Pieces
+from cubeseek.analysis.hits.joining import Joiner, Pieces, label_pixels
 from cubeseek.analysis.hits.outlines import Runs, united
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
@@ -42,11 +42,18 @@ class _Seen(NamedTuple):
     surest: Array
 
 
-def _pixels(claims: Claims, names: Array, confidence: Array, window: Window) -> Array:
-    """A record for each claim that has a name, name by name and then in row-major order."""
+def _named(names: Array) -> tuple[Array, Array, Array]:
+    """The slot, row and column of each claim with a name: name by name, then in row-major order."""
     slots, rows, columns = np.nonzero(names)
-    order = np.lexsort((columns, rows, names[slots, rows, columns]))
-    at = (slots[order], rows[order], columns[order])
+    _, height, width = names.shape
+    keys = (names[slots, rows, columns].astype(np.int64) * height + rows) * width + columns
+    order = np.argsort(keys, kind="stable")
+    return slots[order], rows[order], columns[order]
+
+
+def _pixels(claims: Claims, names: Array, confidence: Array, window: Window) -> Array:
+    """A record for each of `_named`."""
+    at = _named(names)
     fill = claims.fill[at] / THOUSANDTHS
     # The centre is that of the material, so a faint edge hardly moves it.
     pixels = _JOINER.single_pixels(at[1] + window.top, at[2] + window.left, fill + 1e-6)
@@ -79,9 +86,9 @@ def _look(maps: MaterialMaps, count: int, least: float, window: Window) -> _Seen
     doubtful, _ = _JOINER.pieces(
         _pixels(claims, names * (listed[0] == 0), confidence, window), window
     )
-    surest = np.zeros(count + 1, np.uint16)
+    surest = np.zeros(count + 1, int)
     for name, sure in (claims[:2], claims[2:4]):
-        np.maximum.at(surest, name[sure > 0], sure[sure > 0])
+        np.maximum.at(surest, name[sure > 0].astype(np.intp), sure[sure > 0].astype(int))
     return _Seen([pieces], _a_few_of_each(doubtful.hits), surest)
 
 
@@ -113,10 +120,10 @@ def _map_window(
         confidence=np.where(invalid, np.nan, confidence.max(axis=0)),
         fill=np.where(invalid, np.nan, fill),
     )
-    pixels = _pixels(claims, names, confidence, window)
-    rank = ranks[window][_JOINER.pieces(pixels, window)[1]]
+    slots, rows, columns = _named(names)
+    rank = ranks[window][label_pixels(rows, columns, names[slots, rows, columns])[1]]
     present = np.unique(rank)
-    outlines = Runs.of(pixels["peak_row"], pixels["peak_column"], rank).outlines(present)
+    outlines = Runs.of(rows + window.top, columns + window.left, rank).outlines(present)
     return list(zip(present.tolist(), outlines))
 
 
@@ -132,9 +139,8 @@ def map_hits(
     legend_for: from the names that have hits, the surest first, to a legend that holds them.
     """
     windows = maps.sweep()
-    seen = map_reduce(
-        "hits", partial(_look, maps, len(names), least), windows, _gathered, flat=True
-    )
+    look = partial(_look, maps, len(names), least)
+    seen = map_reduce("hits", look, windows, _gathered, flat=True, brief=True)
     hits, wholes = _JOINER.join(seen.pieces)
     order = _in_order(hits)
     rank = np.argsort(order)
@@ -144,9 +150,8 @@ def map_hits(
     maps.create_maps(legend, zarr_format)
     ranks = {window: rank[whole] for window, whole in zip(windows, wholes)}
     parts: list[list[Any]] = [[] for _ in order]
-    for place, outline in map_joined(
-        "map", partial(_map_window, maps, least, values, ranks), windows
-    ):
+    write = partial(_map_window, maps, least, values, ranks)
+    for place, outline in map_joined("map", write, windows, brief=True):
         parts[place].append(outline)
     return NamedHits(
         hits[order], list(map(united, parts)), seen.doubtful, seen.surest / THOUSANDTHS, legend

@@ -132,4 +132,5 @@ def read_spectra(cube: Cube, places: Array, extents: Extents | None = None) -> P
         bottom, right = (own.max(axis=0) + 1).tolist()
         groups[Window(top, bottom, left, right)] = own
     read = partial(_read_group, groups, extents or {})
-    return cube.reduce("spectra", read, PixelSpectra.joined, list(groups), REACH, flat=True)
+    windows = list(groups)
+    return cube.reduce("spectra", read, PixelSpectra.joined, windows, REACH, flat=True, brief=True)

@@ -29,7 +29,7 @@ class Pieces(NamedTuple):
     edge: Array  # (3, pixel): the row, column and hit of each pixel on the edge
 
 
-def _label_pixels(rows: Array, columns: Array, targets: Array) -> tuple[int, Array]:
+def label_pixels(rows: Array, columns: Array, targets: Array) -> tuple[int, Array]:
     """How many hits the pixels make, and the hit of each."""
     apart = int(rows.max(initial=0)) + 2  # Each target gets rows of its own, so two never join.
     return components(rows + apart * targets.astype(np.int64), columns)
@@ -55,8 +55,12 @@ class Joiner:
         whole = np.zeros(count, parts.dtype)
         leaders = {}
         for key in {"score", *self.follows.values()}:
-            ties = (parts["peak_column"], parts["peak_row"], -parts["score"])
-            order = np.lexsort((*ties, -parts[key], labels))
+            highest = np.full(count, -np.inf)
+            np.maximum.at(highest, labels, parts[key].astype(float))
+            tied = np.flatnonzero(~(parts[key] < highest[labels]))  # Only these need be sorted.
+            own = parts[tied]
+            ties = (own["peak_column"], own["peak_row"], -own["score"])
+            order = tied[np.lexsort((*ties, -own[key], labels[tied]))]
             leaders[key] = order[np.searchsorted(labels[order], np.arange(count))]
         for name in parts.dtype.names:
             if parts.dtype[name] == np.float64:
@@ -68,7 +72,7 @@ class Joiner:
     def pieces(self, pixels: Array, window: Window) -> tuple[Pieces, Array]:
         """Those that the pixels of one window make, and the piece of each pixel."""
         rows, columns = pixels["peak_row"], pixels["peak_column"]
-        count, labels = _label_pixels(rows, columns, pixels["target"])
+        count, labels = label_pixels(rows, columns, pixels["target"])
         on_edge = np.isin(rows, (window.top, window.bottom - 1))
         on_edge |= np.isin(columns, (window.left, window.right - 1))
         edge = np.array([rows, columns, labels])[:, on_edge]
@@ -81,7 +85,7 @@ class Joiner:
         rows, columns, _ = np.hstack([pieces.edge for pieces in windows]).astype(np.int64)
         owners = np.hstack([pieces.edge[2] + start for pieces, start in zip(windows, starts)])
         owners = owners.astype(np.int64)
-        stretches, stretch = _label_pixels(rows, columns, parts["target"][owners])
+        stretches, stretch = label_pixels(rows, columns, parts["target"][owners])
         # Parts and stretches of edge are the nodes of one graph.
         _, labels = linked(owners, len(parts) + stretch, len(parts) + stretches)
         wholes, labels = np.unique(labels[: len(parts)], return_inverse=True)

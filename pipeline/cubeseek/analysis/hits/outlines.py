@@ -14,6 +14,32 @@ def united(parts: Any) -> Any:
     return parts[0] if len(parts) == 1 else shapely.simplify(shapely.union_all(parts), 0)
 
 
+def _edges(rows: Array, starts: Array, stops: Array, stride: int) -> Array:
+    """(edge, end, xy): the straight sides of the runs' union.
+
+    Where runs meet, their corners cancel. Along any row or column, those that remain pair off.
+    One counts twice where two pixels touch only there.
+    """
+    corners = [(rows + down) * stride + x for down in (0, 1) for x in (starts, stops)]
+    places, place_of = np.unique(np.concatenate(corners), return_inverse=True)
+    signs = np.bincount(place_of, np.repeat([1, -1, -1, 1], len(rows)))
+    y, x = np.divmod(np.repeat(places, np.abs(signs).astype(int)), stride)
+    by_row = np.column_stack([x, y])
+    return np.vstack([by_row, by_row[np.argsort(x, kind="stable")]]).reshape(-1, 2, 2)
+
+
+def _outline(rows: Array, starts: Array, stops: Array) -> Any:
+    """From its edges, which is several times as quick as uniting the runs."""
+    rows, stride = rows.astype(np.int64), int(stops.max()) + 1
+    edges = shapely.linestrings(_edges(rows, starts, stops, stride))
+    faces = shapely.get_parts(shapely.polygonize(edges))
+    # A face is a hole unless a run starts at its first corner.
+    corners, owners = shapely.get_coordinates(faces, return_index=True)
+    firsts = np.minimum.reduceat(corners @ (1, stride), np.searchsorted(owners, range(len(faces))))
+    inside = faces[np.isin(firsts, rows * stride + starts)]
+    return inside[0] if len(inside) == 1 else shapely.multipolygons(inside)
+
+
 class Runs(NamedTuple):
     """Flagged pixels, run-length encoded along rows, hit by hit."""
 
@@ -41,14 +67,13 @@ class Runs(NamedTuple):
         order = np.argsort(fields[0], kind="stable")
         return cls._make(field[order] for field in fields)
 
-    def _boxes(self, at: Array | slice) -> Array:
-        return shapely.box(self.starts[at], self.rows[at], self.stops[at], self.rows[at] + 1)
-
     def outlines(self, labels: Array) -> Array:
         """shapely's, in columns and rows from the scene's corner."""
         first = np.searchsorted(self.labels, labels)
         last = np.searchsorted(self.labels, labels, side="right")
-        outlines = self._boxes(first)
+        _, rows, starts, stops = self
+        outlines = shapely.box(starts[first], rows[first], stops[first], rows[first] + 1)
         for index in np.flatnonzero(last - first > 1):
-            outlines[index] = united(self._boxes(slice(first[index], last[index])))
+            own = slice(first[index], last[index])
+            outlines[index] = _outline(rows[own], starts[own], stops[own])
         return outlines
