@@ -2,7 +2,6 @@
 
 from itertools import combinations
 from pathlib import Path
-from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,13 +17,14 @@ import cubeseek
 import made_findings
 from cubeseek.analysis import colours
 from cubeseek.analysis.colours import FIXED, channels_of, colours_of
+from cubeseek.analysis.export.class_cogs import ClassImage
 from cubeseek.analysis.figure import sheet
 from cubeseek.analysis.figure.fonts import families_for
 from cubeseek.analysis.figure.frame import Frame
+from cubeseek.analysis.layers import MapClass
 from cubeseek.analysis.shrinking import Shrinker, commonest_class
 from cubeseek.common.geo.grid import Grid
 from cubeseek.common.windows import Window
-from cubeseek.finding import map_image
 from made_findings import MINERALS, ODD, Patch
 
 
@@ -32,8 +32,7 @@ from made_findings import MINERALS, ODD, Patch
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("maps")
     scene = made_findings.write_inputs(folder, rotation=30)
-    with mock.patch.object(map_image, "BLOCK", 16):  # so that it has overviews
-        made_findings.find(folder, scene, {"line.hdr": MINERALS})
+    made_findings.find(folder, scene, {"line.hdr": MINERALS})
     return folder
 
 
@@ -93,13 +92,26 @@ def test_nothing_found_is_not_no_data(folder):
         assert table["nothing"][3] == 0  # It is see-through all the same.
 
 
-def test_a_hit_of_one_pixel_stays_in_the_overviews(folder):
-    with rasterio.open(folder / "found/materials.tif") as image:
-        assert image.overviews(1) == [2, 4, 8]
-        whole = image.read(1)
-    with rasterio.open(folder / "found/materials.tif", overview_level=1) as image:
-        small = image.read(1)
-    assert small[3, 16] == whole[14, 66] != 0 and (small[0, 0], small[-1, -1]) == (0, 255)
+@pytest.mark.parametrize(("count", "no_data"), [(3, 255), (300, 65_535)])
+def test_a_class_images_overviews_are_its_whole_map_halved(tmp_path, count, no_data):
+    """It is three tiles by two, and odd on both sides."""
+    codes = np.zeros((1101, 517), np.float32)
+    codes[500:530, 490:] = np.random.default_rng(0).integers(0, count + 1, (30, 27))
+    codes[1030, 9], codes[-40:, -8:] = count, np.nan
+    classes = [MapClass((f"m{n}",), f"m{n}", "#102030", 1) for n in range(count)]
+    grid = Grid(Affine.translation(5e5, 4e6) @ Affine.rotation(30), CRS("EPSG:32611").to_wkt())
+    image = ClassImage("material", classes, lambda at: codes[at.slices], codes.shape, grid)
+    image.write(str(tmp_path / "a.tif"), [image.pieces(at)[0] for at in image.windows()])
+    with rasterio.open(tmp_path / "a.tif") as file:
+        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG" and file.overviews(1) == [2, 4]
+        assert (file.transform, file.crs.to_epsg(), file.nodata) == (grid.transform, 32611, no_data)
+        expected = file.read(1)
+    np.testing.assert_array_equal(expected, np.nan_to_num(codes, nan=no_data))
+    for level in range(2):
+        expected = commonest_class(expected)
+        with rasterio.open(tmp_path / "a.tif", overview_level=level) as file:
+            np.testing.assert_array_equal(file.read(1), expected)
+    assert expected[257, 2] == count  # A hit of one pixel stays.
 
 
 def test_another_run_keeps_the_colours_and_leaves_no_stale_layer(folder, tmp_path):

@@ -11,9 +11,9 @@ import xarray as xr
 from scipy import ndimage
 
 import cubeseek
+from cubeseek.analysis.export import sparse_cog
 from cubeseek.analysis.figure import sheet
 from cubeseek.common.geo.projections import apply
-from cubeseek.mosaicking import sparse_cog
 from cubeseek.mosaicking.squares import Painter
 from cubeseek.store.claims import NO_DATA
 from surveys import LIBRARY, centres, files_of, placed, store_findings, write_line

@@ -13,7 +13,7 @@ from cubeseek.analysis.shrinking import Shrinker, commonest_class, halvings_to
 from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import map_each
-from cubeseek.store.claims import NO_DATA, Claims
+from cubeseek.store.claims import NO_DATA
 from cubeseek.store.materials_store import CHUNK, MaterialMaps
 from cubeseek.store.mosaic_result import MosaicResult
 
@@ -45,8 +45,8 @@ class Combinations:
         if self.least is None:
             numbers[..., -1] = surest
         elif is_listed.any():  # The claims are much slower to read.
-            claims = Claims._make(field[:, is_listed] for field in self.maps.read_claims(window))
-            numbers[is_listed] = np.sort(claims.listed(self.least)[0].T)
+            names, _ = self.maps.read_claims(window).listed(self.least)
+            numbers[is_listed] = np.sort(names[:, is_listed].T)
         numbers[surest == NO_DATA] = NO_DATA
         return numbers.view(np.uint64)[..., 0]
 

@@ -23,8 +23,9 @@ _Peak = tuple[int, int, int, int]  # a hit's index, its name's number, its row a
 def _outlines_in(
     scene: Combinations, peaks: Mapping[Window, list[_Peak]], window: Window
 ) -> list[tuple[int, Any]]:
+    assert scene.least is not None
     claims = scene.maps.read_claims(window)
-    names = claims.listed(POSSIBLE)[0] * (claims.listed(scene.least or 0)[0] == 0)
+    names = claims.listed(POSSIBLE)[0] * (claims.listed(scene.least)[0] == 0)
     outlines = []
     for index, name, row, column in peaks[window]:
         patches, _ = label((names == name).any(axis=0), np.ones((3, 3)))

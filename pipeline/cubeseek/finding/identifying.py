@@ -9,7 +9,6 @@ import numpy as np
 from cubeseek.common.arrays import Array
 from cubeseek.common.errors import InputError
 from cubeseek.common.phrases import some_of
-from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.progress import tell
 from cubeseek.engine.threads import one_blas_thread
@@ -22,7 +21,7 @@ from cubeseek.naming.namer import Namer
 from cubeseek.naming.ranking import ranked
 from cubeseek.spectra.scale import is_radiance
 from cubeseek.spectra.targets import SceneBands, Targets
-from cubeseek.store.materials_store import BLOCK
+from cubeseek.store.materials_store import block_at
 from cubeseek.workflow.targets import from_pixels
 
 
@@ -46,9 +45,7 @@ class Unknown:
     def in_scene(cls, cube: Cube, row: int, column: int) -> "Unknown":
         name = f"Pixel {row},{column}"
         from_pixels(cube, name, np.array([[row, column]]))  # It refuses one that has no data.
-        top, left = row - row % BLOCK, column - column % BLOCK
-        block = Window(top, top + BLOCK, left, left + BLOCK).grown(0, cube.shape)
-        tile = cube.tile(block, CONSTANTS.halo)
+        tile = cube.tile(block_at(row, column, cube.shape), CONSTANTS.halo)
         sample, about = tile.pixels[tile.valid], cube.description
         mean = np.full(len(cube.good), np.nan)
         mean[cube.good] = sample.mean(axis=0)

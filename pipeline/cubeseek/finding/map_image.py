@@ -1,39 +1,30 @@
 """The maps of materials as Cloud-Optimized GeoTIFFs, with their names and colours."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
-import rasterio
 
 from cubeseek.analysis.colours import channels_of
-from cubeseek.analysis.export.geotiff_writer import cloud_optimized, rasterio_window
-from cubeseek.analysis.export.raster import BLOCK, nearest
+from cubeseek.analysis.export.class_cogs import ClassImage, colour_table
+from cubeseek.analysis.export.raster import nearest
 from cubeseek.analysis.layers import Combination, MapClass
 from cubeseek.analysis.output_files import NOT_IN_XML
-from cubeseek.analysis.shrinking import commonest_class, halvings_to
 from cubeseek.common.arrays import Array
+from cubeseek.common.geo.grid import Lookup
 from cubeseek.common.geo.nearest import lookup_of
-from cubeseek.common.quiet import ignoring
 from cubeseek.common.windows import Window
+from cubeseek.engine.graph import concatenated, map_each, map_locally
 from cubeseek.finding.combinations import Combinations
 from cubeseek.finding.evidence import Evidence
 from cubeseek.finding.legend import ALL, IRON, OTHER, TWO_MICRON, Legend
-from cubeseek.store.arrays import StoredArray
 from cubeseek.store.findings_folder import LAYER_IMAGES, MAP_IMAGE
-from cubeseek.store.materials_store import NO_DATA, NOTHING, MaterialMaps
+from cubeseek.store.materials_store import NO_DATA, MaterialMaps
 
 FILE_OF_LAYER = dict(zip((IRON, TWO_MICRON, OTHER, ALL), LAYER_IMAGES, strict=True))
 # The columns of GDAL's raster attribute table: name, type (0 integer, 2 text) and usage.
 TABLE_FIELDS = (("Value", 0, 5), ("Material", 2, 2), ("Red", 0, 6), ("Green", 0, 7), ("Blue", 0, 8))
-CLEAR = (255, 255, 255, 0)
-
-
-def colour_table(classes: Sequence[MapClass]) -> dict[int, tuple[int, ...]]:
-    colours = {code: (*channels_of(each.colour), 255) for code, each in enumerate(classes, 1)}
-    return {NOTHING: CLEAR, **colours}
 
 
 def write_legend(classes: Sequence[MapClass], path: str) -> None:
@@ -65,58 +56,17 @@ def write_legend(classes: Sequence[MapClass], path: str) -> None:
     ElementTree(root).write(path, encoding="utf-8")
 
 
-def _fill_overviews(path: str, count: int) -> None:
-    """GDAL's own would lose a small hit among the pixels in which nothing was found."""
-    for level in range(count):
-        finer: dict[str, Any] = {"overview_level": level - 1} if level else {}
-        with ignoring(rasterio.errors.NotGeoreferencedWarning):
-            source = rasterio.open(path, **finer)
-            target = rasterio.open(path, "r+", overview_level=level)
-        with source, target:
-            for window in Window.whole(target.shape).split(BLOCK, BLOCK):
-                under = Window(*(2 * edge for edge in window)).grown(0, source.shape)
-                codes = commonest_class(source.read(1, window=rasterio_window(under)))
-                target.write(codes, 1, window=rasterio_window(window))
-
-
-def _write_classes(
-    maps: MaterialMaps,
-    read: Callable[[Window], Array],
-    title: str,
-    classes: Sequence[MapClass],
-    path: str,
-) -> None:
-    """read: gives the codes, with NaN for no data. A swath is put on its map grid."""
-    swath = maps.swath()
-    lookup = lookup_of(swath) if swath else None
-    shape, grid = (lookup.shape, lookup.grid) if lookup else (maps.shape, maps.grid)
-
-    def placed(window: Window) -> Array:
-        if lookup is None:
-            return read(window)
-        rows, columns = (table.astype(int) - 1 for table in lookup.read(window))
-        return nearest(read, maps.shape, rows, columns)
-
-    dtype, no_data = ("uint8", 255) if len(classes) < 255 else ("uint16", NO_DATA)
-    profile = {"count": 1, "dtype": dtype, "nodata": no_data}
-    overviews = halvings_to(shape, side=BLOCK)
-    with cloud_optimized(path, shape, grid, profile) as file:
-        file.descriptions = [title]
-        names = {f"CLASS_{code}": " + ".join(each.names) for code, each in enumerate(classes, 1)}
-        file.update_tags(1, **names)
-        file.write_colormap(1, colour_table(classes))
-        file.build_overviews([2 ** (level + 1) for level in range(overviews)])
-        for window in Window.whole(shape).split(BLOCK, BLOCK):
-            codes = np.nan_to_num(placed(window), nan=no_data).astype(dtype)
-            file.write(codes, 1, window=rasterio_window(window))
-        file.close()
-        _fill_overviews(file.name, overviews)
-    write_legend(classes, f"{path}.aux.xml")
-
-
-def _read_surest(stored: StoredArray, opened: Any, window: Window) -> Array:
-    codes = stored.read_from(opened, window.slices)
+def _read_surest(maps: MaterialMaps, window: Window) -> Array:
+    codes = maps.read_surest(window)
     return np.where(codes == NO_DATA, np.float32(np.nan), codes)
+
+
+def _on_map_grid(image: ClassImage, lookup: Lookup) -> ClassImage:
+    def placed(window: Window) -> Array:
+        rows, columns = (table.astype(int) - 1 for table in lookup.read(window))
+        return nearest(image.read, image.shape, rows, columns)
+
+    return image._replace(read=placed, shape=lookup.shape, grid=lookup.grid)
 
 
 def write_map_images(
@@ -129,12 +79,24 @@ def write_map_images(
     maps = MaterialMaps.open(store)
     legend = Legend.of([maps.attributes], Evidence.read(store).rows)
     surest = [legend.class_of(name) for name in maps.attributes["materials"]]
-    codes = maps.array("material")
-    read = partial(_read_surest, codes, codes.open())
-    _write_classes(maps, read, "material", surest, drafts[MAP_IMAGE])
+    place = maps.shape, maps.grid
+    images = {MAP_IMAGE: ClassImage("material", surest, partial(_read_surest, maps), *place)}
     combinations = Combinations.of(maps, maps.attributes)
     for layer in legend.layers(pixels):
         if layer.title != ALL or any(len(each.names) > 1 for each in layer.classes):
             read = partial(combinations.codes, layer.code_of)
-            path = drafts[FILE_OF_LAYER[layer.title]]
-            _write_classes(maps, read, layer.title, layer.classes, path)
+            images[FILE_OF_LAYER[layer.title]] = ClassImage(
+                layer.title, layer.classes, read, *place
+            )
+    if swath := maps.swath():  # The search for its pixels is too large to send to workers.
+        lookup = lookup_of(swath)
+        images = {name: _on_map_grid(image, lookup) for name, image in images.items()}
+        made = [
+            concatenated(map_locally("images", own.pieces, own.windows()))
+            for own in images.values()
+        ]
+    else:
+        made = map_each("images", *((own.pieces, own.windows()) for own in images.values()))
+    for (name, image), pieces in zip(images.items(), made):
+        image.write(drafts[name], pieces)
+        write_legend(image.classes, f"{drafts[name]}.aux.xml")

@@ -1,7 +1,6 @@
 """The few blocks in which a line is measured. They are read and worked on by the workers."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,12 +10,11 @@ from cubeseek.common.windows import Window
 from cubeseek.engine.cube import Cube
 from cubeseek.engine.graph import Feed, concatenated, shared_result
 from cubeseek.engine.sample import Sample
+from cubeseek.naming.blocks import BlockWork
 from cubeseek.naming.channels import Channels
-from cubeseek.store.materials_store import BLOCK
+from cubeseek.store.materials_store import BLOCK, block_at
 
 COUNT = 5
-
-BlockWork = Callable[[Array, Array], Any]  # of pixels (y, x, channel), and which are valid
 
 
 def _on_block(
@@ -37,11 +35,8 @@ class SurveyedBlocks:
     def of(cls, cube: Cube, sample: Sample, channels: Channels, bands: Array) -> "SurveyedBlocks":
         """Those of the sample's first pixels, so they lie at random over the valid ground."""
         corners = (BLOCK * (each // BLOCK) for each in (sample.rows, sample.columns))
-        counts = Counter(zip(*(each.tolist() for each in corners)))
-        sampled = {
-            Window(top, top + BLOCK, left, left + BLOCK).grown(0, cube.shape): count
-            for (top, left), count in list(counts.items())[:COUNT]
-        }
+        counts = list(Counter(zip(*(each.tolist() for each in corners))).items())
+        sampled = {block_at(y, x, cube.shape): count for (y, x), count in counts[:COUNT]}
         return cls(cube, channels, bands, sampled)
 
     def each(self, work: BlockWork) -> list[Any]:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from rasterio.io import MemoryFile
 
+from cubeseek.analysis.export.class_cogs import colour_table
 from cubeseek.analysis.export.geotiff_writer import new_geotiff
+from cubeseek.analysis.export.sparse_cog import PROFILE, TILE, TileKey, encoded, write_sparse_cog
 from cubeseek.analysis.layers import MapClass
 from cubeseek.common.arrays import Array
 from cubeseek.finding.legend import Legend
-from cubeseek.finding.map_image import colour_table, write_legend
-from cubeseek.mosaicking.sparse_cog import PROFILE, TILE, TileKey, write_sparse_cog
+from cubeseek.finding.map_image import write_legend
 from cubeseek.store.mosaic_store import Mosaic
 from cubeseek.store.shards import ACROSS, Index, grouped, square_at, square_in
 
@@ -49,7 +50,7 @@ def _one_pixel(mosaic: Mosaic, image: Image) -> bytes:
         return bytes(memory.read())
 
 
-def _tiles(mosaic: Mosaic, image: Image, level: int) -> Iterator[tuple[TileKey, Array]]:
+def _tiles(mosaic: Mosaic, image: Image, level: int) -> Iterator[tuple[TileKey, bytes]]:
     """Those that were flown. A tile holds whole chunks."""
     array = mosaic.pyramid.array(level, image.variable)
     variable = array.variable
@@ -65,7 +66,7 @@ def _tiles(mosaic: Mosaic, image: Image, level: int) -> Iterator[tuple[TileKey, 
                 values = array.decode(chunks).reshape(-1, *square.shape)[list(image.bands)]
                 place = square.within(square_at(index, TILE))
                 tiles[index][place.slices] = np.moveaxis(values, 0, 2)
-        yield from (((level, index), tile) for index, tile in tiles.items())
+        yield from (((level, index), encoded(tile)) for index, tile in tiles.items())
 
 
 def _write_cog(mosaic: Mosaic, image: Image, path: str) -> None:

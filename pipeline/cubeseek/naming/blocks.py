@@ -6,7 +6,8 @@ from typing import Any
 from cubeseek.common.arrays import Array
 
 Block = tuple[Array, Array]  # pixels (y, x, channel), and which are valid
-OnBlocks = Callable[[Callable[[Array, Array], Any]], list[Any]]  # what a function gives for each
+BlockWork = Callable[[Array, Array], Any]  # of a block
+OnBlocks = Callable[[BlockWork], list[Any]]  # what the work gives for each
 
 
 def on_one_block(pixels: Array, valid: Array) -> OnBlocks:

@@ -103,6 +103,8 @@ class ChunkReader:
                 yield self._decoded(index, content).reshape(-1, rows, columns)[list(planes)]
 
     def read(self, window: Window) -> Array:
+        if not self._is_own:
+            return self.stored.read_from(self.array, (..., *window.slices))
         *depths, rows, columns = self._chunk
         values = np.empty((*self._shape[:-2], *window.shape), self._dtype)
         layers = product(*(range(0, size, step) for size, step in zip(self._shape, depths)))

@@ -11,6 +11,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import Grid, Swath
 from cubeseek.common.windows import Window
 from cubeseek.store.arrays import DamagedStoreError, StoredArray, write_group
+from cubeseek.store.chunks import ChunkReader
 from cubeseek.store.claims import NO_DATA, SLOTS, Claims
 from cubeseek.store.georeference import grid_attributes, grid_coordinates, grid_from
 from cubeseek.store.layout import finish_store, store_attributes, variable_attributes
@@ -25,6 +26,11 @@ MEASURES = {
     "confidence": "probability that the material is the one named",
     "fill": "share of the pixel that the material covers",
 }
+
+
+def block_at(row: int, column: int, shape: tuple[int, int]) -> Window:
+    top, left = row - row % BLOCK, column - column % BLOCK
+    return Window(top, top + BLOCK, left, left + BLOCK).grown(0, shape)
 
 
 def _flag_meanings(names: Sequence[str]) -> str:
@@ -72,10 +78,10 @@ class MaterialMaps:
         return StoredArray(f"{self.location}/context/claims")
 
     def read_surest(self, window: Window) -> Array:
-        return self.array("material").read(window.slices)
+        return ChunkReader(self.array("material")).read(window)
 
     def read_claims(self, window: Window) -> Claims:
-        return Claims._make(self.claims.read((..., *window.slices)))
+        return Claims._make(ChunkReader(self.claims).read(window))
 
     def array(self, name: str) -> StoredArray:
         return StoredArray(f"{self.location}/{name}")

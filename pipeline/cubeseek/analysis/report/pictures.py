@@ -15,6 +15,7 @@ from cubeseek.common.arrays import Array
 from cubeseek.common.windows import Window
 from cubeseek.engine.graph import call_locally, map_each, map_joined
 from cubeseek.engine.progress import showing
+from cubeseek.store.chunks import ChunkReader
 from cubeseek.store.materials_store import MaterialMaps
 from cubeseek.store.result_store import Result
 
@@ -93,7 +94,7 @@ def _sheets(shape: tuple[int, ...], factor: int, encode: Callable[[Window], str]
 
 
 def _read_picture(maps: Maps, window: Window) -> Array:
-    return maps.picture.read((slice(None), *window.slices))
+    return ChunkReader(maps.picture).read(window)
 
 
 def _stretch_of(picture: Array) -> Array:

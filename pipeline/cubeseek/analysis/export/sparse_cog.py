@@ -1,7 +1,7 @@
 """A Cloud-Optimized GeoTIFF from only those of its tiles that have data.
 
-GDAL's own driver visits every tile of the bounding box. So GDAL gives the tags, and the file is
-laid out here, as that driver's documentation describes.
+GDAL's own driver visits every tile of the bounding box, and takes none that a worker compressed.
+So GDAL gives the tags, and the file is laid out here, as that driver's documentation describes.
 """
 
 import math
@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cubeseek.common.arrays import Array
-from cubeseek.store.shards import Index
 
 TILE = 512
 DEFLATE_LEVEL = 4
@@ -62,7 +61,7 @@ _CLASSIC = _Flavour(b"II*\0", "H", "I", _LONG)
 _BIG = _Flavour(b"II+\0\x08\0\0\0", "Q", "Q", _LONG8)
 
 Tags = dict[int, Tag]
-TileKey = tuple[int, Index]  # its level, and its place
+TileKey = tuple[int, tuple[int, int]]  # its level, and its place down and across
 
 
 def _tags_of(tiff: bytes) -> Tags:
@@ -129,22 +128,27 @@ def _level_tags(
     }
 
 
+def encoded(values: Array) -> bytes:
+    """A tile's (y, x) or (y, x, band), as the file holds it."""
+    stored = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
+    return zlib.compress(stored.data, DEFLATE_LEVEL)
+
+
 def write_sparse_cog(
     path: str,
     like: bytes,
     shapes: Sequence[tuple[int, int]],
-    tiles: Iterable[tuple[TileKey, Array]],
+    tiles: Iterable[tuple[TileKey, bytes]],
 ) -> None:
     """like: a small GeoTIFF of `PROFILE` with the same corner. shapes: the finest level's first.
 
-    tiles: each (y, x, band), in any order.
+    tiles: `encoded`, in any order.
     """
     full = _tags_of(like)
     with tempfile.TemporaryFile(dir=dirname(path)) as waiting, open(path, "wb") as file:
         held = {}
-        for key, values in tiles:
-            stored = np.ascontiguousarray(values, values.dtype.newbyteorder("<"))
-            held[key] = waiting.tell(), waiting.write(zlib.compress(stored.data, DEFLATE_LEVEL))
+        for key, content in tiles:
+            held[key] = waiting.tell(), waiting.write(content)
         order = sorted(held, key=lambda key: (-key[0], key[1]))  # The coarsest level comes first.
 
         def header(flavour: _Flavour, start: int) -> bytes:
