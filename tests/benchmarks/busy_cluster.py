@@ -22,7 +22,7 @@ from distributed import Client, LocalCluster
 
 import cubeseek
 from benchmarks.libraries import made_library
-from benchmarks.measuring import heading, row, run_chosen, scratch, simulated_line
+from benchmarks.measuring import data_folder, heading, row, run_chosen, scratch, simulated_line
 from benchmarks.mosaic import moved_copy
 from cubeseek.engine.graph import unique_name
 from cubeseek.engine.plan import Resources
@@ -158,9 +158,7 @@ def _totals_and_mosaic(found, count):
     return work
 
 
-def _find(line):
-    libraries = [made_library(line, 20), line.target]
-
+def _find(line, libraries):
     def on(own):
         found = own.scene.with_suffix("") / "found"
         found.parent.mkdir(exist_ok=True)
@@ -198,7 +196,12 @@ def simulate(name, stages, closing):
 
 
 def find():
-    simulate("`find`, 21 materials; and a campaign's `mosaic`", *_find(LINE))
+    simulate("`find`, 21 materials", *_find(LINE, [made_library(LINE, 20), LINE.target]))
+
+
+def whole_library():
+    usgs = data_folder() / "spectra/s07_AV95_envi.sli"
+    simulate("`find`, the USGS's library", *_find(LINE, [usgs, LINE.target]))
 
 
 def detect():
@@ -209,4 +212,4 @@ if __name__ == "__main__":
     with scratch(gigabytes=45) as folder:
         LINE = simulated_line(folder, ROWS, 600, 425, "--count", 90)
         SMALL = simulated_line(folder, 256)  # It goes first, so that compiling isn't counted.
-        run_chosen(find, detect)
+        run_chosen(find, whole_library, detect)

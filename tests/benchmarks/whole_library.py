@@ -1,5 +1,6 @@
 """`find` with all of the USGS's library, from file to folder, against `tetracorderp`."""
 
+import os
 import shutil
 import sys
 
@@ -47,6 +48,7 @@ def peer(folder):
 if __name__ == "__main__":
     if not tetracorder.IS_INSTALLED:
         sys.exit(tetracorder.MISSING)
+    os.environ["CUBESEEK_CACHE"] = ""  # Each run reads the library afresh.
     heading("Pixels", "`find`, s", "`tetracorderp`, s", "Ratio", "Memory, GB", "Its memory, GB")
     with scratch(gigabytes=1) as folder:
         for tiling in TILINGS:
