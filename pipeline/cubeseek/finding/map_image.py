@@ -85,9 +85,8 @@ def write_map_images(
     for layer in legend.layers(pixels):
         if layer.title != ALL or any(len(each.names) > 1 for each in layer.classes):
             read = partial(combinations.codes, layer.code_of)
-            images[FILE_OF_LAYER[layer.title]] = ClassImage(
-                layer.title, layer.classes, read, *place
-            )
+            image = ClassImage(layer.title, layer.classes, read, *place)
+            images[FILE_OF_LAYER[layer.title]] = image
     if swath := maps.swath():  # The search for its pixels is too large to send to workers.
         lookup = lookup_of(swath)
         images = {name: _on_map_grid(image, lookup) for name, image in images.items()}

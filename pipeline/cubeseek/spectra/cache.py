@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from platformdirs import user_cache_path
+from platformdirs import user_cache_dir
 
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import is_url
@@ -38,9 +38,19 @@ def _source_digest() -> bytes:
     return total.digest()
 
 
+def _cache_folder() -> str:
+    """Empty if it is turned off, or the user has no home."""
+    if (chosen := os.environ.get("CUBESEEK_CACHE")) is not None:
+        return chosen
+    with suppress(RuntimeError):
+        if os.path.isabs(usual := user_cache_dir("cubeseek", appauthor=False)):
+            return usual
+    return ""
+
+
 def _entry_for(location: str, variable: str | None) -> Path | None:
     """None for a library that isn't to be kept."""
-    folder = os.environ.get("CUBESEEK_CACHE", user_cache_path("cubeseek", appauthor=False))
+    folder = _cache_folder()
     if not folder or is_url(location):
         return None
     try:
