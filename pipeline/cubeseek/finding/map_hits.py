@@ -153,6 +153,4 @@ def map_hits(
     write = partial(_map_window, maps, least, values, ranks)
     for place, outline in map_joined("map", write, windows, brief=True):
         parts[place].append(outline)
-    return NamedHits(
-        hits[order], list(map(united, parts)), seen.doubtful, seen.surest / THOUSANDTHS, legend
-    )
+    return NamedHits(hits[order], united(parts), seen.doubtful, seen.surest / THOUSANDTHS, legend)

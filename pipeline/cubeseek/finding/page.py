@@ -125,13 +125,16 @@ def findings_content(
     scenes: Sequence[SearchedScene],
     summary: Sequence[Entry],
     failed: Sequence[str] = (),
+    listed: HitList | None = None,
 ) -> Content:
-    """failed: the lines of a campaign that couldn't be searched."""
+    """Of a campaign, `failed` couldn't be searched, and `listed` has its lines' listed hits."""
     combinations = [scene.combinations for scene in scenes]
     outlines = doubtful_outlines(combinations, [scene.doubtful for scene in scenes])
     own = list(map(SearchedScene.hits, scenes, outlines))
     is_campaign = bool(scenes[0].name)
-    hits = HitList.of_campaign(own, "confidence") if is_campaign else HitList.of_scene(own[0])
+    hits = (
+        HitList.of_campaign(own, "confidence", listed) if is_campaign else HitList.of_scene(own[0])
+    )
     about = scenes[0].attributes
     said = counted(int(np.sum(~hits.is_weak)), "hit")
     said += f" in {_which_lines(scenes, failed)}" if is_campaign else ""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cubeseek.analysis.hits.files import tell_if_unplaced
 from cubeseek.analysis.hits.hit_list import HitList
@@ -13,6 +14,7 @@ from cubeseek.analysis.report.page import write_page
 from cubeseek.common.errors import InputError
 from cubeseek.common.phrases import counted
 from cubeseek.common.version import __version__
+from cubeseek.engine.graph import map_joined
 from cubeseek.finding.evidence import Evidence, gather_evidence
 from cubeseek.finding.hit_table import findings_table
 from cubeseek.finding.map_hits import map_hits
@@ -90,10 +92,13 @@ def write_findings(
         write_page(content, drafts[files.PAGE])
 
 
-def _searched_scene(line: Line) -> SearchedScene:
+def _hits_of(line: Line) -> list[pd.DataFrame]:
+    return [read_hits(line.location)]
+
+
+def _searched_scene(line: Line, hits: pd.DataFrame) -> SearchedScene:
     store = f"{line.location}/{files.STORE}"
     attributes = store_attributes(store) or {}
-    hits = read_hits(line.location)
     return SearchedScene(
         line.name, MaterialMaps.open(store), attributes, hits, Evidence.read(store)
     )
@@ -107,7 +112,7 @@ def write_totals(
     if not searched or len(errors) == len(about["scenes"]):
         raise InputError(f"No scene could be searched. The first: {errors[0]}")
     summaries = {line.name: files.read_summary(line.location) or {} for line in searched}
-    scenes = list(map(_searched_scene, searched))
+    scenes = list(map(_searched_scene, searched, map_joined("hits", _hits_of, searched)))
     hits = HitList.of_campaign([scene.hits() for scene in scenes], "confidence")
     entries = combine({name: summary["materials"] for name, summary in summaries.items()})
     # The lines' own totals count a hit for each line that saw it.
@@ -126,6 +131,6 @@ def write_totals(
     failed = [line["name"] for line in about["lines"] if line["status"] == FAILED]
     write_tables(drafts, totals, hits)
     content = findings_content(
-        counted(len(searched) + len(failed), "line"), scenes, entries, failed
+        counted(len(searched) + len(failed), "line"), scenes, entries, failed, hits
     )
     write_page(content, drafts[files.PAGE])

@@ -6,12 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
+from cubeseek.analysis.hits.batches import of_each
 from cubeseek.common.arrays import Array
 
 
-def united(parts: Any) -> Any:
-    """One outline, without the points that lie on its straight edges."""
-    return parts[0] if len(parts) == 1 else shapely.simplify(shapely.union_all(parts), 0)
+def _union(collection: Any) -> Any:
+    return shapely.simplify(shapely.union_all(shapely.get_parts(collection)), 0)
+
+
+def united(pieces: Sequence[Sequence[Any]]) -> list[Any]:
+    """Each hit's pieces as one outline, without the points that lie on its straight edges."""
+    split = [shapely.GeometryCollection(own) for own in pieces if len(own) > 1]
+    unions = iter(of_each("outlines", _union, np.array(split, object)))
+    return [next(unions) if len(own) > 1 else own[0] for own in pieces]
 
 
 def _edges(rows: Array, starts: Array, stops: Array, stride: int) -> Array:

@@ -10,11 +10,13 @@ import shapely
 
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import wrapped
+from cubeseek.common.touching import linked
 
 SLACK = 1.5  # pixels between two outlines; lines are seldom registered better than this
 MOSTLY = 0.5  # A hit with this share of its area inside another line's is a piece of that.
 POLE = 89.9  # degrees
 MOST_CORNERS = 200  # of a part
+MOST_STRIPS = 8  # that a polygon is cut into at once
 
 
 class Matches(NamedTuple):
@@ -27,12 +29,39 @@ def _to_mercator(outlines: Array) -> Array:
     corners = shapely.get_coordinates(outlines)
     lon = wrapped(corners[:, 0], corners[0, 0] if len(corners) else 0.0)
     y = np.arcsinh(np.tan(np.radians(corners[:, 1].clip(-POLE, POLE))))
-    flat = shapely.set_coordinates(outlines.copy(), np.column_stack([np.radians(lon), y]))
-    return shapely.make_valid(flat)  # A swath may fold over itself.
+    return shapely.set_coordinates(outlines.copy(), np.column_stack([np.radians(lon), y]))
+
+
+def neighbourhoods(covers: Array, pixels: Array, scenes: Array, names: Array) -> Array:
+    """A label for each hit. Those with different labels can be matched apart, to the same end.
+
+    covers: in WGS 84, a shape that holds each hit, and `pixels` is that shape's area.
+    """
+    covers = _to_mercator(covers)
+    reach = 2 * SLACK * np.sqrt(shapely.area(covers) / pixels)  # Twice, as pixels vary in size.
+    hulls = shapely.convex_hull(covers)
+    boxes = shapely.box(*(shapely.bounds(hulls).T + np.outer([-1, -1, 1, 1], reach)))
+    pairs = shapely.STRtree(hulls).query(boxes)
+    one, other = pairs[:, (np.ptp(scenes[pairs], axis=0) > 0) & np.equal(*names[pairs])]
+    near = shapely.dwithin(hulls[one], hulls[other], reach[one])
+    return linked(one[near], other[near], len(covers))[1]
+
+
+def _strips(polygons: Array) -> tuple[Array, Array]:
+    """Boxes that cut each across its longer side, and each box's polygon."""
+    counts = (shapely.get_num_coordinates(polygons) // MOST_CORNERS + 2).clip(max=MOST_STRIPS)
+    owners = np.repeat(np.arange(len(polygons)), counts)
+    places = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    low, high = np.hsplit(shapely.bounds(polygons)[owners], 2)
+    is_cut = (high - low).argmax(axis=1)[:, None] == [0, 1]
+    first, last = ((places + end)[:, None] / counts[owners, None] for end in (0, 1))
+    starts = np.where(is_cut, (1 - first) * low + first * high, low)
+    stops = np.where(is_cut, (1 - last) * low + last * high, high)
+    return shapely.box(*starts.T, *stops.T), owners
 
 
 def _in_parts(outlines: Array) -> tuple[Array, Array]:
-    """Polygons, by halving those with many corners; and each one's hit."""
+    """Polygons, by cutting those with many corners; and each one's hit."""
     parts, hits = outlines, np.arange(len(outlines))
     done = []
     while len(parts):
@@ -43,11 +72,8 @@ def _in_parts(outlines: Array) -> tuple[Array, Array]:
         has_area = shapely.area(parts) > 0
         done.append((parts[has_area & ~is_large], hits[has_area & ~is_large]))
         parts, hits = parts[has_area & is_large], hits[has_area & is_large]
-        west, south, east, north = shapely.bounds(parts).T
-        is_wide, x, y = east - west > north - south, (west + east) / 2, (south + north) / 2
-        first = shapely.box(west, south, np.where(is_wide, x, east), np.where(is_wide, north, y))
-        second = shapely.box(np.where(is_wide, x, west), np.where(is_wide, south, y), east, north)
-        parts, hits = shapely.intersection(parts, [first, second]).ravel(), np.tile(hits, 2)
+        boxes, owners = _strips(parts)
+        parts, hits = shapely.intersection(parts[owners], boxes), hits[owners]
     every_part, every_hit = zip((parts, hits), *done)
     return np.concatenate(every_part), np.concatenate(every_hit)
 
@@ -90,7 +116,7 @@ def match_hits(outlines: Array, pixels: Array, scenes: Array, names: Array) -> M
     panels stays a row. Only where one line saw in pieces what another saw whole do several hits of
     a line join.
     """
-    outlines = _to_mercator(outlines)
+    outlines = shapely.make_valid(_to_mercator(outlines))  # A swath may fold over itself.
     areas, centres = np.nan_to_num(shapely.area(outlines)), shapely.centroid(outlines)
     slack = SLACK * np.sqrt(areas / pixels)
     parts, hits = _in_parts(outlines)

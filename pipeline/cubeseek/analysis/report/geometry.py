@@ -7,12 +7,14 @@ mesh, and not from that plane.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 from pyproj import Proj
 
+from cubeseek.analysis.hits.batches import of_each
 from cubeseek.analysis.hits.placement import Placement
 from cubeseek.common.arrays import Array
 from cubeseek.common.geo.grid import wrapped
@@ -90,6 +92,16 @@ def lay_out(placements: Sequence[Placement], meshes: Sequence[Mesh | None]) -> l
     return matrices
 
 
+def _simplified(corners: int, whole: Any) -> Any:
+    simpler, tolerance = whole, 1
+    while shapely.get_num_coordinates(simpler) > corners:
+        simpler = shapely.simplify(whole, tolerance, preserve_topology=False)
+        if simpler.area < whole.area / 2:
+            return whole.envelope
+        tolerance *= 2
+    return simpler
+
+
 def within_budget(outlines: Array, corners: int) -> tuple[Array, bool]:
     """The outlines with at most about so many corners in all, and whether any was simplified.
 
@@ -102,16 +114,8 @@ def within_budget(outlines: Array, corners: int) -> tuple[Array, bool]:
     while allowed > 5 and np.minimum(counts, allowed).sum() > corners:
         allowed = int(0.8 * allowed)
     outlines = outlines.copy()
-    for index in np.flatnonzero(counts > allowed):
-        whole = outlines[index]
-        tolerance = 1
-        while shapely.get_num_coordinates(outlines[index]) > allowed:
-            simpler = shapely.simplify(whole, tolerance, preserve_topology=False)
-            if simpler.area < whole.area / 2:
-                outlines[index] = whole.envelope
-                break
-            outlines[index] = simpler
-            tolerance *= 2
+    intricate = counts > allowed
+    outlines[intricate] = of_each("simplify", partial(_simplified, allowed), outlines[intricate])
     return outlines, True
 
 

@@ -83,10 +83,7 @@ def _columns(table: pd.DataFrame) -> dict[str, Any]:
 def _outlines(content: Content, shown: Array, omissions: list[str]) -> dict[str, Any]:
     hits = content.hits
     parts = hits.parts[hits.parts["row"].isin(shown)]
-    outlines = np.empty(len(parts), object)
-    for scene, own, rows in hits.by_scene(parts):
-        outlines[own] = scene.outlines(rows)
-    outlines, simplified = geometry.within_budget(outlines, CORNERS)
+    outlines, simplified = geometry.within_budget(hits.in_pixels(parts), CORNERS)
     if simplified:
         omissions.append("The most intricate outlines are simplified. A GeoPackage has them whole.")
     return {
