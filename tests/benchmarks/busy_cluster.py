@@ -1,8 +1,8 @@
 """How busy a large cluster would be, by simulation on a real `distributed` scheduler.
 
 A line of 30 GB is run once here, as it would be planned for 64 threads. That gives each of its
-graphs, every task's time and the size of its result, and the client's time between graphs. The same
-graphs then go to 64 worker threads, with each task's work replaced by a sleep of that length.
+graphs, every task's time, the sizes of the task and its result, and the client's time between
+graphs. The same graphs then go to 64 worker threads, with each task's work replaced by a sleep.
 """
 
 import logging
@@ -44,6 +44,7 @@ class Node(NamedTuple):
     needs: frozenset
     seconds: float | None  # None for data that comes with the graph
     size: int
+    carried: int  # the bytes that go with the task itself
     reads: bool  # whether the scheduler is told that it reads its own data
 
 
@@ -64,6 +65,7 @@ class Recorder:
         return time.perf_counter() - self._idle_since
 
     def __call__(self, graph, key, **_):
+        carried = {name: len(cloudpickle.dumps(task)) for name, task in graph.items()}
         before = self.idle()
         nodes = {}
 
@@ -73,7 +75,7 @@ class Recorder:
             seconds = time.perf_counter() - start
             size = len(cloudpickle.dumps(result))
             spent = seconds if isinstance(task, Task) else None
-            nodes[name] = Node(task.dependencies, spent, size, task.data_producer)
+            nodes[name] = Node(task.dependencies, spent, size, carried[name], task.data_producer)
             return result
 
         wrapped = {
@@ -106,12 +108,12 @@ def _sleeping_graph(stage):
         return (f"{key[0]}{mark}", *key[1:]) if isinstance(key, tuple) else f"{key}{mark}"
 
     graph = {}
-    for key, (needs, seconds, size, reads) in stage.nodes.items():
+    for key, (needs, seconds, size, carried, reads) in stage.nodes.items():
         name = renamed(key)
         if seconds is None:
             graph[name] = DataNode(name, bytes(size))
         else:
-            given = (TaskRef(renamed(need)) for need in needs)
+            given = (bytes(carried), *(TaskRef(renamed(need)) for need in needs))
             graph[name] = Task(name, _sleep, seconds, size, *given, _data_producer=reads)
     return graph, renamed(stage.key)
 
