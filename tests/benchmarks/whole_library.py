@@ -53,8 +53,8 @@ if __name__ == "__main__":
     with scratch(gigabytes=1) as folder:
         for tiling in TILINGS:
             pixels = write_tiled(folder, tiling)
-            # The crop goes twice, since its first runs may compile.
-            turns = [(find(folder), peer(folder)) for _ in range(2 if tiling == (1, 1) else 1)]
+            # The best of the crop's turns leaves out its first, which may compile.
+            turns = [(find(folder), peer(folder)) for _ in range(4 if tiling == (1, 1) else 1)]
             own, its = (min(usages) for usages in zip(*turns))
             times = f"{own.seconds:.1f}", f"{its.seconds:.1f}", f"{its.seconds / own.seconds:.1f}×"
             row(f"{pixels:,}", *times, *(f"{each.memory / 1e9:.2f}" for each in (own, its)))
