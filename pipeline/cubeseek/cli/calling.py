@@ -1,7 +1,9 @@
 """From a command's parsed options to a call of its Python function."""
 
+import gc
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import cubeseek
@@ -38,18 +40,33 @@ def _named_points(option: str, texts: Sequence[str], kind: type) -> dict[str, li
     return points
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Imports make many objects that last to the end. Looking through them for garbage is waste."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():  # Later, it would keep an earlier command's objects too.
+            gc.freeze()
+        gc.enable()
+
+
 def call(function: str, options: dict[str, Any], **more: Any) -> Any:
     """Call a public function, with its notes, warnings and progress shown on the terminal.
 
     `options` are the command's parameters, which are named as the function's are. Those that were
     left out take the function's defaults.
     """
-    from cubeseek.cli.terminal import on_terminal
-
     keywords = {name: value for name, value in options.items() if value not in (None, [])}
     keywords.pop("as_json", None)
     for name, (keyword, kind) in _POINTS.items():
         if texts := keywords.pop(name, None):
             keywords[keyword] = _named_points(f"--{name.replace('_', '-')}", texts, kind)
-    with on_terminal(has_kernels=function != "mosaic"):
-        return getattr(cubeseek, function)(**keywords | more)
+    with ExitStack() as terminal:
+        with _importing():
+            from cubeseek.cli.terminal import on_terminal
+
+            terminal.enter_context(on_terminal(has_kernels=function != "mosaic"))
+            public = getattr(cubeseek, function)
+        return public(**keywords | more)

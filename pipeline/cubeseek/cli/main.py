@@ -74,7 +74,7 @@ def _explained(error: Exception) -> str:
 
 def main() -> None:
     """Exits with 2 for bad input, 1 for any other failure, and 130 when interrupted."""
-    gc.set_threshold(100_000)  # Importing makes many objects and no garbage; don't keep looking.
+    gc.set_threshold(100_000)  # Libraries and graphs are many objects, and little garbage.
     try:
         app(prog_name="cubeseek")
     except InputError as error:

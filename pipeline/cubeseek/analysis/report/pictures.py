@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
+from PIL import Image, WebPImagePlugin  # noqa: F401  # Or saving would import all of Pillow's.
 
 from cubeseek.analysis.score_maps import ScoreMap
 from cubeseek.common.arrays import Array
