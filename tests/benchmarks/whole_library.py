@@ -11,6 +11,7 @@ from accuracy import tetracorder
 from benchmarks.measuring import CUBESEEK, data_folder, heading, row, run, scratch
 
 TILINGS = ((1, 1), (8, 6))  # 4,500 and 216,000 pixels
+TURNS = (3, 1)  # of each, after a first run that keeps the library in the cache. The best counts.
 ITS_SCRIPT = f"""
 import sys, numpy, tetracorderp
 given = numpy.load(sys.argv[1])
@@ -48,13 +49,17 @@ def peer(folder):
 if __name__ == "__main__":
     if not tetracorder.IS_INSTALLED:
         sys.exit(tetracorder.MISSING)
-    os.environ["CUBESEEK_CACHE"] = ""  # Each run reads the library afresh.
-    heading("Pixels", "`find`, s", "`tetracorderp`, s", "Ratio", "Memory, GB", "Its memory, GB")
+    heading("Pixels", "First run", "`find`, s", "`tetracorderp`, s", "Ratio", "GB", "Its GB")
     with scratch(gigabytes=1) as folder:
-        for tiling in TILINGS:
+        write_tiled(folder, TILINGS[0])
+        os.environ["CUBESEEK_CACHE"] = ""
+        find(folder)  # It may compile.
+        for tiling, count in zip(TILINGS, TURNS):
             pixels = write_tiled(folder, tiling)
-            # The best of the crop's turns leaves out its first, which may compile.
-            turns = [(find(folder), peer(folder)) for _ in range(4 if tiling == (1, 1) else 1)]
+            os.environ["CUBESEEK_CACHE"] = str(folder / f"cache{pixels}")
+            first = find(folder)
+            turns = [(find(folder), peer(folder)) for _ in range(count)]
             own, its = (min(usages) for usages in zip(*turns))
-            times = f"{own.seconds:.1f}", f"{its.seconds:.1f}", f"{its.seconds / own.seconds:.1f}×"
-            row(f"{pixels:,}", *times, *(f"{each.memory / 1e9:.2f}" for each in (own, its)))
+            times = (f"{each.seconds:.1f}" for each in (first, own, its))
+            memories = (f"{each.memory / 1e9:.2f}" for each in (own, its))
+            row(f"{pixels:,}", *times, f"{its.seconds / own.seconds:.1f}×", *memories)
