@@ -106,13 +106,14 @@ def test_matching_by_neighbourhoods_equals_matching_all_at_once(small_batches, p
 
 
 @pytest.mark.parametrize("unplaced", [False, True])
-def test_files_made_in_pieces_are_those_made_whole(tmp_path, request, unplaced):
+def test_files_made_in_pieces_are_those_made_whole(tmp_path, monkeypatch, request, unplaced):
     """Hits with no place have no placemark, so whole pieces of the KML are then empty."""
     lines = campaign()
     if unplaced:
         lines[0] = ragged_line(0, Placement((SIDE, SIDE), Grid(), None))
         lines[0].table["score"] += 1
     hits = HitList.of_campaign(lines, "score")
+    monkeypatch.setattr(batches, "CORNERS_A_TASK", 10**6)
     write_outlined(hits, [f"{tmp_path}/whole_{name}" for name in FILES])
     assert len(list(hits.in_batches(id))) == 1
     request.getfixturevalue("small_batches")

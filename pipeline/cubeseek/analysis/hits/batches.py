@@ -13,10 +13,10 @@ from cubeseek.common.arrays import Array
 from cubeseek.engine.graph import concatenated, map_joined
 from cubeseek.engine.progress import showing, with_progress
 
-CORNERS_A_TASK = 12_000
+CORNERS_A_TASK = 16_000
 # It bounds the results that are held at once, and keeps a graph under the 10 MB that dask warns of.
-CORNERS_A_GRAPH = 2_400_000
-ROW_CORNERS = 30  # A hit's row of the table costs as much as this many.
+CORNERS_A_GRAPH = 3_200_000
+ROW_CORNERS = 100  # A hit's row of the table costs as much to send as this many.
 
 Result = TypeVar("Result")
 
