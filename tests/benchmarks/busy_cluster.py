@@ -44,7 +44,7 @@ class Node(NamedTuple):
     needs: frozenset
     seconds: float | None  # None for data that comes with the graph
     size: int
-    carried: int  # the bytes that go with the task itself
+    carried: int  # the task's share of the bytes of its graph
     reads: bool  # whether the scheduler is told that it reads its own data
 
 
@@ -65,7 +65,8 @@ class Recorder:
         return time.perf_counter() - self._idle_since
 
     def __call__(self, graph, key, **_):
-        carried = {name: len(cloudpickle.dumps(task)) for name, task in graph.items()}
+        tasks = [task for task in graph.values() if isinstance(task, Task)]
+        carried = len(cloudpickle.dumps(tasks)) // len(tasks)
         before = self.idle()
         nodes = {}
 
@@ -75,7 +76,7 @@ class Recorder:
             seconds = time.perf_counter() - start
             size = len(cloudpickle.dumps(result))
             spent = seconds if isinstance(task, Task) else None
-            nodes[name] = Node(task.dependencies, spent, size, carried[name], task.data_producer)
+            nodes[name] = Node(task.dependencies, spent, size, carried, task.data_producer)
             return result
 
         wrapped = {
