@@ -1,5 +1,6 @@
 """Real schedulers, workers and an S3 server, all of the tests' own making."""
 
+import logging
 import os
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import uuid
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import cloudpickle
 import dask
@@ -15,11 +17,13 @@ import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, Security
+from distributed.batched import BatchedSend
 from moto.server import ThreadedMotoServer
 
 import cubeseek
 from cubeseek.common.errors import InputError
 from cubeseek.common.locations import redact
+from cubeseek.engine.cluster import local_cluster
 from cubeseek.store.locks import exclusive
 from processes import (
     CUBESEEK,
@@ -166,6 +170,27 @@ def test_an_unfit_worker_is_reported_before_the_work(command, spoil, cause):
         )
         assert cause in command(words, status=2).err
     assert not list(Path().glob("out.zarr*"))
+
+
+def test_a_local_cluster_is_quiet_only_about_a_client_that_has_left(caplog, monkeypatch):
+    log = logging.getLogger("distributed.scheduler")
+    monkeypatch.setattr(log, "handlers", [caplog.handler])
+    monkeypatch.setattr(log, "propagate", False)
+    closed = BatchedSend(interval="2ms")
+    closed.comm = SimpleNamespace(closed=lambda: True)
+
+    async def write_to_a_closed_client(scheduler):
+        scheduler.client_comms["gone"] = closed
+        scheduler.send_all({"gone": [{"op": "event"}]}, {})
+        scheduler.client_send("gone", {"op": "event"})
+        del scheduler.client_comms["gone"]
+
+    with local_cluster(1) as client:
+        client.sync(write_to_a_closed_client, client.cluster.scheduler)
+        log.critical("Another fault", exc_info=ValueError())
+    said = [record.getMessage() for record in caplog.records if record.levelno == logging.CRITICAL]
+    assert said == ["Another fault"]
+    assert not log.filters
 
 
 def test_scheduler_and_workers_in_separate_network_namespaces():

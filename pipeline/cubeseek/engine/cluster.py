@@ -41,6 +41,25 @@ def _report_compiling(dask_worker: Any) -> None:
 
 
 @contextmanager
+def _hiding_undelivered_messages() -> Iterator[None]:
+    """After Ctrl-C or an error, the client closes while workers still report to it.
+
+    The scheduler would log each message that it can't pass on as critical, with a traceback.
+    """
+    from distributed.comm import CommClosedError
+
+    def is_another_fault(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and isinstance(record.exc_info[1], CommClosedError))
+
+    log = logging.getLogger("distributed.scheduler")
+    log.addFilter(is_another_fault)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_another_fault)
+
+
+@contextmanager
 def local_cluster(workers: int) -> Iterator[Any]:
     """Single-threaded worker processes, reachable from this machine only."""
     from distributed import Client, LocalCluster
@@ -51,6 +70,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
     settings: dict[str, Any] = {"distributed.worker.profile.enabled": False}
     with (
         dask.config.set(settings),
+        _hiding_undelivered_messages(),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
